@@ -1,0 +1,1 @@
+"""A fitted decoder to one ONNX file. Internal."""

@@ -1,0 +1,136 @@
+"""A small tracer: array code that is given a `Tensor` records itself as an ONNX graph."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+OPSET = 18
+IR_VERSION = 8  # the oldest that holds the opset, so that old runtimes on boards load the file
+
+# A NumPy array, or a Tensor. The first axis is the batch.
+Array: TypeAlias = Any
+
+
+class Graph:
+    """The nodes and constants recorded so far."""
+
+    def __init__(self) -> None:
+        self.nodes: list[onnx.NodeProto] = []
+        self.initializers: list[onnx.TensorProto] = []
+        self._constants: dict[tuple[str, tuple[int, ...], bytes], str] = {}
+        self._numbers = itertools.count()
+
+    def new_name(self, hint: str) -> str:
+        return f"{hint}_{next(self._numbers)}"
+
+    def constant(self, value: np.ndarray) -> str:
+        key = (value.dtype.str, value.shape, value.tobytes())
+        if key not in self._constants:
+            self._constants[key] = self.new_name("constant")
+            self.initializers.append(numpy_helper.from_array(value, self._constants[key]))
+        return self._constants[key]
+
+    def node(self, operator: str, inputs: Sequence[str], outputs: int = 1, **attrs: Any) -> str:
+        """Add a node and return the name of its first output."""
+        names = [self.new_name(operator.lower()) for _ in range(outputs)]
+        self.nodes.append(helper.make_node(operator, inputs, names, name=names[0], **attrs))
+        return names[0]
+
+    def to_model(self, source: Tensor, result: Tensor, output_name: str) -> onnx.ModelProto:
+        """The model from `source` to `result`, without anything that `result` does not need."""
+        nodes = [helper.make_node("Identity", [result.name], [output_name])]
+        needed = {result.name}
+        for node in reversed(self.nodes):
+            if needed.intersection(node.output):
+                nodes.append(node)
+                needed.update(node.input)
+        graph = helper.make_graph(
+            nodes[::-1],
+            "neurostep",
+            [_port(source.name, source)],
+            [_port(output_name, result)],
+            [constant for constant in self.initializers if constant.name in needed],
+        )
+        opsets = [helper.make_opsetid("", OPSET)]
+        return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)
+
+
+def _port(name: str, tensor: Tensor) -> onnx.ValueInfoProto:
+    element = helper.np_dtype_to_tensor_dtype(tensor.dtype)
+    return helper.make_tensor_value_info(name, element, ["batch", *tensor.shape[1:]])
+
+
+@dataclass(eq=False)
+class Tensor:
+    """A value in a graph. It carries an example, from which NumPy works out shape and type."""
+
+    graph: Graph
+    name: str
+    example: np.ndarray
+    # (x, M) where this is `x @ M` with a constant M; lets `ops` shorten chains of filters.
+    factors: tuple[Tensor, np.ndarray] | None = None
+
+    __array_ufunc__ = None  # makes `array @ tensor` come to `__rmatmul__`
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.example.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.example.dtype
+
+    def __add__(self, other: Array) -> Tensor:
+        return apply("Add", np.add, self, other)
+
+    def __sub__(self, other: Array) -> Tensor:
+        return apply("Sub", np.subtract, self, other)
+
+    def __rsub__(self, other: Array) -> Tensor:
+        return apply("Sub", np.subtract, other, self)
+
+    def __mul__(self, other: Array) -> Tensor:
+        return apply("Mul", np.multiply, self, other)
+
+    def __truediv__(self, other: Array) -> Tensor:
+        return apply("Div", np.divide, self, other)
+
+    def __matmul__(self, other: Array) -> Tensor:
+        return apply("MatMul", np.matmul, self, other)
+
+    def __rmatmul__(self, other: Array) -> Tensor:
+        return apply("MatMul", np.matmul, other, self)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def apply(
+    operator: str,
+    compute: Callable[..., np.ndarray],
+    *operands: Array,
+    indices: Sequence[Any] = (),
+    **attrs: Any,
+) -> Array:
+    """Run `compute` on arrays, or record the ONNX `operator` that does the same to tensors.
+
+    Constant operands take the tensors' type. `indices` are the operator's further int64 inputs.
+    """
+    traced = next((operand for operand in operands if isinstance(operand, Tensor)), None)
+    if traced is None:
+        return compute(*operands)
+    graph = traced.graph
+    values = [o.example if isinstance(o, Tensor) else np.asarray(o, traced.dtype) for o in operands]
+    inputs = [
+        operand.name if isinstance(operand, Tensor) else graph.constant(value)
+        for operand, value in zip(operands, values, strict=True)
+    ]
+    inputs += [graph.constant(np.asarray(index, np.int64)) for index in indices]
+    return Tensor(graph, graph.node(operator, inputs, **attrs), compute(*values))

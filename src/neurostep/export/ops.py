@@ -1,0 +1,111 @@
+"""Array functions that compute on NumPy arrays and record themselves on tensors.
+
+A step written with these and `+ - * / @` is defined once for training and for the graph.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from onnx import helper
+
+from neurostep.export.graph import Array, Tensor, apply
+
+
+def log(x: Array) -> Array:
+    return apply("Log", np.log, x)
+
+
+def sqrt(x: Array) -> Array:
+    return apply("Sqrt", np.sqrt, x)
+
+
+def minimum(x: Array, y: Array) -> Array:
+    return apply("Min", np.minimum, x, y)
+
+
+def maximum(x: Array, y: Array) -> Array:
+    return apply("Max", np.maximum, x, y)
+
+
+def total(x: Array, *axes: int, keep: bool = True) -> Array:
+    """Sum over `axes`, which stay with length one unless `keep` is false."""
+    return apply(
+        "ReduceSum", lambda v: v.sum(axes, keepdims=keep), x, indices=[axes], keepdims=int(keep)
+    )
+
+
+def mean(x: Array, *axes: int, keep: bool = True) -> Array:
+    return total(x, *axes, keep=keep) / int(np.prod([x.shape[axis] for axis in axes]))
+
+
+def softmax(x: Array) -> Array:
+    def compute(scores: np.ndarray) -> np.ndarray:
+        weights = np.exp(scores - scores.max(-1, keepdims=True))
+        return weights / weights.sum(-1, keepdims=True)
+
+    return apply("Softmax", compute, x, axis=-1)
+
+
+def cast(x: Array, dtype: type) -> Array:
+    if x.dtype == dtype:
+        return x
+    element = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
+    return apply("Cast", lambda v: v.astype(dtype), x, to=element)
+
+
+def reshape(x: Array, *shape: int) -> Array:
+    """Give every item of the batch the `shape`."""
+    return apply("Reshape", lambda v: v.reshape(len(v), *shape), x, indices=[[0, *shape]])
+
+
+def transpose(x: Array) -> Array:
+    """Swap the last two axes."""
+    *leading, rows, columns = range(len(x.shape))
+    return apply("Transpose", lambda v: v.swapaxes(-1, -2), x, perm=[*leading, columns, rows])
+
+
+def take(x: Array, index: np.ndarray | Sequence[int], axis: int = -1) -> Array:
+    return apply("Gather", lambda v: np.take(v, index, axis), x, indices=[index], axis=axis)
+
+
+def median(x: Array) -> Array:
+    """Over the last axis, whose length is odd."""
+    middle = x.shape[-1] // 2
+    if not isinstance(x, Tensor):
+        return np.partition(x, middle, axis=-1)[..., middle]
+    largest = apply(
+        "TopK", lambda v: -np.sort(-v)[..., : middle + 1], x, indices=[[middle + 1]], outputs=2
+    )
+    return take(largest, np.asarray(middle))
+
+
+def project(x: Array, matrix: np.ndarray) -> Array:
+    """`x @ matrix` along the last axis. In a graph, two in a row become one where that is less."""
+    if not isinstance(x, Tensor):
+        rows = x.reshape(-1, x.shape[-1]) @ matrix.astype(x.dtype)
+        return rows.reshape(*x.shape[:-1], matrix.shape[1])
+    if x.factors is not None:
+        earlier, first = x.factors
+        if len(first) * matrix.shape[1] <= first.size + matrix.size:
+            return project(earlier, first @ matrix)
+    result = x @ matrix
+    result.factors = (x, matrix)
+    return result
+
+
+def gram(x: Array) -> Array:
+    """`x @ x.T` in float64. In a graph, a last projection that cannot change it is left out."""
+    if isinstance(x, Tensor) and x.factors is not None:
+        earlier, matrix = x.factors
+        if np.allclose(matrix @ matrix.T, np.eye(len(matrix)), rtol=0, atol=1e-9):
+            x = earlier
+    x = cast(x, np.float64)
+    return x @ transpose(x)
+
+
+def constant(like: Array, value: np.ndarray) -> Array:
+    """`value`, stored once in the graph of `like` however many multiples of it are taken."""
+    if not isinstance(like, Tensor):
+        return value
+    value = value.astype(like.dtype)
+    return Tensor(like.graph, like.graph.constant(value), value)

@@ -1,0 +1,1 @@
+"""Decoders, as scikit-learn classifiers of filtered windows. One file each."""

@@ -1,0 +1,1 @@
+"""Signal processing, geometry and training code that decoders share. Internal."""

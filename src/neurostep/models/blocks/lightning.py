@@ -1,0 +1,118 @@
+"""The one Lightning module that trains every network."""
+
+import logging
+import tempfile
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from torch import nn
+from torch.utils.data import BatchSampler, DataLoader, RandomSampler, TensorDataset
+
+from neurostep.runtime.errors import NeuroStepError
+
+CHECKPOINT_VERSION = 1
+Examples = tuple[np.ndarray, np.ndarray]  # float32 inputs, class numbers
+
+
+@dataclass(frozen=True)
+class Schedule:
+    learning_rate: float
+    weight_decay: float
+    batch_size: int
+    max_epochs: int
+    patience: int
+    accelerator: str
+
+
+class Classifier(pl.LightningModule):
+    """Adam on cross-entropy, with classes weighted so that each counts the same."""
+
+    def __init__(self, network: nn.Module, class_weights: torch.Tensor, schedule: Schedule):
+        super().__init__()
+        self.network = network
+        self.loss = nn.CrossEntropyLoss(class_weights)
+        self.schedule = schedule
+
+    def training_step(self, batch: list[torch.Tensor]) -> torch.Tensor:
+        return self.loss(self.network(batch[0]), batch[1])
+
+    def validation_step(self, batch: list[torch.Tensor]) -> None:
+        self.log("validation_loss", self.training_step(batch), batch_size=len(batch[1]))
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        if constrain := getattr(self.network, "constrain_weights", None):
+            constrain()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["format_version"] = CHECKPOINT_VERSION
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        rate, decay = self.schedule.learning_rate, self.schedule.weight_decay
+        return torch.optim.AdamW(self.parameters(), lr=rate, weight_decay=decay, foreach=True)
+
+
+def _batches(examples: Examples, size: int, shuffle: bool) -> DataLoader[Any]:
+    data = TensorDataset(*(torch.from_numpy(array) for array in examples))
+    # Even batches: a last one of a trial or two would upset batch normalisation.
+    size = -(-len(data) // -(-len(data) // size))
+    order = RandomSampler(data) if shuffle else range(len(data))
+    sampler = BatchSampler(order, size, drop_last=shuffle and len(data) % size == 1)
+    return DataLoader(data, sampler=sampler, batch_size=None)
+
+
+def train_network(
+    network: nn.Module, training: Examples, validation: Examples, schedule: Schedule
+) -> dict[str, Any]:
+    """Leave `network` with the weights of its best epoch, and return that epoch's checkpoint."""
+    counts = np.bincount(training[1])
+    module = Classifier(network, torch.tensor(counts.mean() / counts).float(), schedule)
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        # Advice on loader workers and logging, and deprecations between Lightning and torch.
+        warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+        warnings.filterwarnings("ignore", message=".*LeafSpec")
+        best = ModelCheckpoint(folder, monitor="validation_loss", save_weights_only=True)
+        stopping = EarlyStopping("validation_loss", patience=schedule.patience)
+        trainer = _trainer(schedule, folder, [best, stopping])
+        try:
+            trainer.fit(
+                module,
+                _batches(training, schedule.batch_size, shuffle=True),
+                _batches(validation, 256, shuffle=False),
+            )
+        except SystemExit:  # how Lightning ends on Ctrl-C and, with status 0, on SIGTERM
+            raise KeyboardInterrupt from None
+        if best.best_model_score is None or not best.best_model_score.isfinite():
+            raise NeuroStepError("The network's loss became NaN. Lower model.learning_rate.")
+        checkpoint = torch.load(best.best_model_path, map_location="cpu", weights_only=True)
+    module.cpu().load_state_dict(checkpoint["state_dict"])
+    network.eval()
+    checkpoint["epochs_run"] = trainer.current_epoch
+    return checkpoint
+
+
+def _trainer(schedule: Schedule, folder: str, callbacks: list[pl.Callback]) -> pl.Trainer:
+    try:
+        return pl.Trainer(
+            accelerator=schedule.accelerator,
+            devices=1,
+            max_epochs=schedule.max_epochs,
+            callbacks=callbacks,
+            default_root_dir=folder,
+            deterministic="warn",
+            logger=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            num_sanity_val_steps=0,
+        )
+    except (MisconfigurationException, ValueError) as error:
+        raise NeuroStepError(
+            f"This machine has no accelerator '{schedule.accelerator}'. Use model.accelerator=auto."
+        ) from error

@@ -1,0 +1,28 @@
+"""Riemannian tangent space, then logistic regression."""
+
+from dataclasses import dataclass
+
+from pydantic import PositiveFloat
+from pyriemann.tangentspace import TangentSpace
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
+
+import neurostep.models.blocks.geometry  # noqa: F401  (registers the tangent space's graph)
+from neurostep.models.base import PipelineModel
+from neurostep.models.blocks.covariance import Covariances
+
+__all__ = ["TsLr"]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TsLr(PipelineModel):
+    """Covariances mapped at their training mean; `C` is the inverse of the L2 penalty."""
+
+    C: PositiveFloat = 1.0
+
+    def build_pipeline(self, n_classes: int) -> Pipeline:
+        return make_pipeline(
+            Covariances(),
+            TangentSpace(metric="riemann"),
+            LogisticRegression(C=self.C, class_weight="balanced", max_iter=1000),
+        )

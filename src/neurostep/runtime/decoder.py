@@ -1,0 +1,176 @@
+"""A decoder file, loaded and ready to answer."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+from numpy.typing import ArrayLike
+
+from neurostep.runtime import windows as windowing
+from neurostep.runtime.channels import match_channels
+from neurostep.runtime.errors import NeuroStepError, first_line, listing
+from neurostep.runtime.metadata import INPUT_NAME, METADATA_KEY, OUTPUT_NAME, parse_metadata
+from neurostep.runtime.units import MICROVOLTS, check_amplitude, microvolts_per
+
+MAX_FILE_BYTES = 2**30
+BATCH_SIZE = 64
+
+
+def open_session(model: bytes) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4
+    options.intra_op_num_threads = 1  # the graphs are small: more threads only spin
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
+def run_session(session: onnxruntime.InferenceSession, windows: np.ndarray) -> np.ndarray:
+    """float32 `[batch, channels, samples]` to `[batch, classes]`, in bounded memory."""
+    batches = (windows[i : i + BATCH_SIZE] for i in range(0, len(windows), BATCH_SIZE))
+    return np.concatenate([session.run([OUTPUT_NAME], {INPUT_NAME: b})[0] for b in batches])
+
+
+class Decoder:
+    """Raw EEG windows to class probabilities. Make one with `load_decoder`."""
+
+    def __init__(self, session: onnxruntime.InferenceSession, metadata: dict[str, Any]) -> None:
+        self._session = session
+        self.metadata = metadata
+        self.channels: tuple[str, ...] = tuple(metadata["channels"])
+        self.classes: tuple[str, ...] = tuple(metadata["classes"])
+        self.sampling_rate: float = metadata["sampling_rate"]
+        self.window_samples: int = metadata["window_samples"]
+        self.window_start: float = metadata["window_start"]
+        self.unit: str = metadata.get("unit", MICROVOLTS)
+        self.simulated: bool = metadata.get("simulated", False)
+
+    def predict_proba(
+        self,
+        eeg: ArrayLike,
+        *,
+        channels: Sequence[str] | None = None,
+        sampling_rate: float | None = None,
+        unit: str | None = None,
+    ) -> np.ndarray:
+        """Probabilities `[batch, classes]` of `[batch, channels, samples]`, or of one window.
+
+        `channels`, `sampling_rate` (Hz) and `unit` describe `eeg`, and default to the decoder's
+        own. Channels may come in any order and spelling, among others that are ignored.
+        """
+        windows = self._pick(_as_batch(eeg), channels)
+        rate = self.sampling_rate if sampling_rate is None else sampling_rate
+        samples = self.samples_at(rate)
+        if windows.shape[2] != samples:
+            raise NeuroStepError(
+                f"A window has {windows.shape[2]} samples, but this decoder takes {samples} "
+                f"at {rate:g} Hz. Cut windows of {samples / rate:g} s."
+            )
+        if not len(windows):
+            return np.empty((0, len(self.classes)), np.float32)
+        windows = windows * self._scale(unit)
+        self._check_signal(windows)
+        windows = windowing.resample(windows, rate, self.window_samples, self.sampling_rate)
+        with np.errstate(over="ignore"):
+            probabilities = run_session(self._session, windows.astype(np.float32))
+        if not np.isfinite(probabilities).all():
+            raise NeuroStepError("The signal has values too large to decode. Check its unit.")
+        return probabilities
+
+    def predict(self, eeg: ArrayLike, **description: Any) -> list[str]:
+        """The most probable class of each window; takes the arguments of `predict_proba`."""
+        return [self.classes[i] for i in self.predict_proba(eeg, **description).argmax(axis=1)]
+
+    def samples_at(self, sampling_rate: float) -> int:
+        """The length of a window in a signal of that rate (Hz), if the rate is high enough."""
+        lowest = self.metadata.get("min_sampling_rate", self.sampling_rate)
+        is_own = windowing.same_rate(sampling_rate, self.sampling_rate)
+        if not (np.isfinite(sampling_rate) and (is_own or sampling_rate >= lowest)):
+            raise NeuroStepError(
+                f"A signal at {sampling_rate:g} Hz lacks frequencies that this decoder uses. "
+                f"Record at {lowest:g} Hz or more."
+            )
+        return windowing.samples_at(sampling_rate, self.window_samples, self.sampling_rate)
+
+    def _pick(self, windows: np.ndarray, channels: Sequence[str] | None) -> np.ndarray:
+        expected = len(self.channels if channels is None else channels)
+        if windows.shape[1] != expected:
+            remedy = (
+                "Transpose it"
+                if windows.shape[2] == expected
+                else "Pass the name of each of its channels as `channels`"
+            )
+            raise NeuroStepError(
+                f"Expected {expected} channels by samples, but a window is "
+                f"{windows.shape[1]} by {windows.shape[2]}. {remedy}."
+            )
+        return windows if channels is None else windows[:, match_channels(self.channels, channels)]
+
+    def _scale(self, unit: str | None) -> float:
+        if unit in (None, self.unit):
+            return 1.0
+        if self.unit != MICROVOLTS:
+            raise NeuroStepError(
+                f"This decoder takes a headset's own band powers, not {unit}. Pass them unchanged."
+            )
+        return microvolts_per(str(unit))
+
+    def _check_signal(self, windows: np.ndarray) -> None:
+        finite = np.isfinite(windows).all(axis=(0, 2))
+        if not finite.all():
+            names = (name for name, ok in zip(self.channels, finite, strict=True) if not ok)
+            raise NeuroStepError(
+                f"The signal has NaN or infinite values in {listing(names)}. "
+                "Leave those windows out, or repair them."
+            )
+        if self.unit != MICROVOLTS:
+            return
+        flat = np.flatnonzero(windowing.is_flat(windows))
+        if len(flat):
+            raise NeuroStepError(
+                f"Every channel is flat in window {listing(flat)}, so there is nothing to decode. "
+                "Check the amplifier and the electrodes."
+            )
+        check_amplitude(windows, "The signal", "`unit`")
+
+
+def _as_batch(eeg: ArrayLike) -> np.ndarray:
+    try:
+        windows = np.asarray(eeg)
+    except ValueError:
+        windows = np.asarray(None)
+    if windows.dtype.kind not in "iuf" or windows.ndim not in (2, 3):
+        raise NeuroStepError(
+            "The signal is no array of numbers with two or three axes. "
+            "Pass [channels, samples] or [batch, channels, samples]."
+        )
+    return windows.astype(np.float64)[None] if windows.ndim == 2 else windows.astype(np.float64)
+
+
+def load_decoder(path: str | os.PathLike[str]) -> Decoder:
+    """Open a decoder file, or say why it is none."""
+    file = Path(path)
+    remedy = "Use an .onnx file from the models folder of a run."
+    if not file.is_file():
+        state = "is a folder" if file.is_dir() else "does not exist"
+        raise NeuroStepError(f"The decoder {file} {state}. {remedy}")
+    if file.stat().st_size > MAX_FILE_BYTES:
+        raise NeuroStepError(f"{file} is over the limit of 1 GiB for a decoder. {remedy}")
+    model = file.read_bytes()
+    try:
+        session = open_session(model)
+    except Exception as error:  # ONNX Runtime's errors share no base class
+        newer = "version" in str(error).lower() or "official support" in str(error)
+        if newer:
+            remedy = f"If a newer NeuroStep made it, upgrade ({first_line(error)})."
+        raise NeuroStepError(f"{file} is no decoder file, or is truncated. {remedy}") from error
+    entry = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
+    decoder = Decoder(session, parse_metadata(entry, str(file)))
+    shapes = {port.name: port.shape[1:] for port in session.get_inputs() + session.get_outputs()}
+    expected = [len(decoder.channels), decoder.window_samples], [len(decoder.classes)]
+    if (shapes.get(INPUT_NAME), shapes.get(OUTPUT_NAME)) != expected:
+        raise NeuroStepError(
+            f"The metadata of {file} does not fit its graph. Copy the file again from its run."
+        )
+    return decoder

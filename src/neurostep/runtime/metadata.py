@@ -1,0 +1,55 @@
+"""The JSON entry that makes an ONNX file a NeuroStep decoder."""
+
+import json
+import math
+from typing import Any
+
+from neurostep.runtime.errors import NeuroStepError
+
+FORMAT_VERSION = 1
+METADATA_KEY = "neurostep"
+INPUT_NAME = "eeg"
+OUTPUT_NAME = "probabilities"
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _is_names(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(v, str) for v in value)
+
+
+_REQUIRED = {
+    "format_version": lambda value: isinstance(value, int) and value > 0,
+    "channels": _is_names,
+    "classes": _is_names,
+    "sampling_rate": lambda value: _is_number(value) and value > 0,
+    "window_samples": lambda value: isinstance(value, int) and value > 0,
+    "window_start": _is_number,
+}
+
+
+def parse_metadata(entry: str | None, where: str) -> dict[str, Any]:
+    if entry is None:
+        raise NeuroStepError(
+            f"{where} is an ONNX model but no NeuroStep decoder: it has no '{METADATA_KEY}' "
+            "metadata. Use a file from the models folder of a run."
+        )
+    try:
+        metadata = dict(json.loads(entry))
+    except (ValueError, TypeError):
+        metadata = {}
+    version = metadata.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise NeuroStepError(
+            f"{where} has decoder format {version}, newer than the format {FORMAT_VERSION} that "
+            "this NeuroStep reads. Upgrade NeuroStep."
+        )
+    for key, is_valid in _REQUIRED.items():
+        if not is_valid(metadata.get(key)):
+            raise NeuroStepError(
+                f"The metadata of {where} is damaged (no valid '{key}'). "
+                "Copy the file again from its run."
+            )
+    return metadata

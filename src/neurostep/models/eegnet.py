@@ -1,4 +1,4 @@
-"""EEGNet (Lawhern et al. 2018, doi:10.1088/1741-2552/aace8c), with its spatial filters first."""
+"""EEGNet (Lawhern et al. 2018), with its spatial filters first."""
 
 from dataclasses import dataclass
 

@@ -74,7 +74,7 @@ class NetworkModel(Model):
     def described_signal(self) -> SignalInfo:
         if self.signal is None:
             raise NeuroStepError(
-                f"{type(self).__name__} needs channel names and a rate. Pass signal=SignalInfo(...)."
+                f"{type(self).__name__} needs channels and a rate. Pass signal=SignalInfo(...)."
             )
         return self.signal
 

@@ -1,0 +1,1 @@
+name: local # this process; no other choice yet

@@ -1,0 +1,19 @@
+# For a lab's own recordings.
+defaults: [_people, _self_]
+
+events: null # event:class pairs, such as T1:left,T2:right
+trial_seconds: null # from the cue; null: the events' own duration
+
+# For files that do not say it themselves; docs/formats.md explains each.
+sampling_rate: null
+unit: null
+channel_names: null
+orientation: null
+variable: null
+stream: null
+trigger: null
+events_file: null
+events_column: null
+events_unit: null
+encoding: null
+decimal: null

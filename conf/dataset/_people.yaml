@@ -1,0 +1,3 @@
+# What all data sets share.
+root: null
+subjects: null # names or numbers; null: everybody

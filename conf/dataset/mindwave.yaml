@@ -1,0 +1,12 @@
+# A MindWave's band powers, as in Moreno-Castelblanco et al. 2025, doi:10.3390/s25206387.
+defaults:
+  - _people
+  - _self_
+  - override /preprocess: rows
+
+name: mindwave
+_target_: neurostep.data.datasets.mindwave.Mindwave
+pattern: null
+window_rows: 5
+encoding: null
+decimal: null

@@ -1,0 +1,3 @@
+# Earlier runs train, later runs test. A single run is split by its trials.
+name: chronological
+test_share: 0.3

@@ -1,0 +1,2 @@
+# Train on everything, and score nothing.
+name: none

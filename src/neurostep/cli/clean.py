@@ -1,0 +1,69 @@
+"""Remove artifacts by ICA, and write BrainVision and a page that shows what was removed."""
+
+import argparse
+from pathlib import Path
+
+from neurostep.cli.common import add_read_options, note, numbers, print_table, read
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.storage import write_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recording", metavar="RECORDING")
+    add("-o", "--output", type=Path, required=True, metavar="OUT.vhdr")
+    add("--components", type=int, default=15, metavar="N", help="default: 15")
+    add("--threshold", type=float, default=0.9, help="of a non-brain label (default: 0.9)")
+    for flag, verb in (("--keep", "keep"), ("--drop", "remove")):
+        help_text = f"components to {verb} whatever their label, counted from 0"
+        add(flag, type=numbers, action="extend", default=[], metavar="0,3", help=help_text)
+    add("--seed", type=int, default=0, help="the same seed numbers the components the same")
+    add("--overwrite", action="store_true", help="replace an earlier output")
+    add_read_options(parser)
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
+    from neurostep.data.formats.options import options_from
+    from neurostep.data.formats.reading import files_read_for, main_file
+
+    output = arguments.output
+    if output.suffix != ".vhdr":
+        raise NeuroStepError(f"The output is BrainVision. Name it {output.stem}.vhdr.")
+    written = [output.with_suffix(ending) for ending in (".vhdr", ".vmrk", ".eeg", ".html")]
+    existing = [path for path in written if path.exists()]
+    inputs = files_read_for(main_file(arguments.recording), options_from(arguments))
+    if any(path.samefile(source) for path in existing for source in inputs):
+        raise NeuroStepError("The output would replace the recording itself. Choose another -o.")
+    if existing and not arguments.overwrite:
+        raise NeuroStepError(f"{existing[0]} exists. Choose another -o, or pass --overwrite.")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from neurostep.data.cleaning import clean
+    from neurostep.data.formats.brainvision import write_brainvision
+    from neurostep.report.cleaning import render_cleaning
+
+    _check_output(arguments)
+    recording = read(arguments)
+    cleaning = clean(
+        recording,
+        count=arguments.components,
+        threshold=arguments.threshold,
+        keep=arguments.keep,
+        drop=arguments.drop,
+        seed=arguments.seed,
+    )
+    page = arguments.output.with_suffix(".html")
+    write_text(page, render_cleaning(cleaning))
+    write_brainvision(cleaning.after, arguments.output)
+    labels = cleaning.components.labels()
+    if len(labels) < arguments.components:
+        note([f"The signal's rank allows only {len(labels)} components."])
+    if recording.ignored_channels:
+        note([f"No voltages, so not copied: {listing(recording.ignored_channels)}."])
+    rows = [
+        (index, label, f"{probability:.2f}", "removed" * (index in cleaning.removed))
+        for index, (label, probability) in enumerate(labels)
+    ]
+    print_table([("Component", "Label", "Probability", ""), *rows])
+    print(f"Wrote {arguments.output} and {page}")

@@ -1,0 +1,61 @@
+"""Flags and printing that several commands share."""
+
+import argparse
+import logging
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from neurostep.data.formats.options import options_from
+
+if TYPE_CHECKING:
+    from neurostep.data.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def numbers(text: str) -> list[int]:
+    return [int(number) for number in text.split(",")]
+
+
+def add_read_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("for files that do not say it themselves").add_argument
+    add("--sampling-rate", type=float, metavar="HZ")
+    add("--unit", help="uV, mV, V or nV; overrides the file's own")
+    add("--channel-names", type=names, metavar="C3,Cz,C4", help="in the file's order")
+    add("--orientation", help="of an array, such as channels_by_samples")
+    add("--variable", metavar="NAME", help="the signal in a MAT or NPZ file")
+    add("--stream", metavar="NAME", help="in an XDF file; raw or bands in a MindWave log")
+    add("--trigger", metavar="NAME", help="the channel or column with event codes")
+    add("--events-file", metavar="FILE", help="a table of onsets and labels")
+    add("--events-column", metavar="NAME", help="the labels in that table")
+    add("--events-unit", choices=["s", "ms", "samples", "clock"], help="of its onsets")
+    add("--encoding", help="of a text file, such as cp1250")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark of a text file")
+
+
+def read(arguments: argparse.Namespace, **overrides: Any) -> "Recording":
+    """Read `arguments.recording`, and pass its notes on."""
+    from neurostep.data.formats.reading import read_recording
+
+    recording = read_recording(arguments.recording, options_from(arguments, **overrides))
+    note(recording.notes)
+    note(["The recording is simulated."] * recording.simulated)
+    return recording
+
+
+def note(notes: Iterable[str]) -> None:
+    for text in notes:
+        logger.info("Note: %s", text)
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    """The first column flush left, the others flush right."""
+    cells = [[str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for first, *rest in cells:
+        others = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+        print("  ".join([first.ljust(widths[0]), *others]).rstrip())

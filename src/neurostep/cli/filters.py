@@ -1,0 +1,32 @@
+"""Compare the filters on a recording, by RMSE and band-power ratio."""
+
+import argparse
+import json
+
+from neurostep.cli.common import add_read_options, names, print_table, read
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recording", metavar="RECORDING")
+    add("--band", type=names, default=[8, 30], metavar="8,30", help="in Hz (default: 8,30)")
+    add("--seconds", type=float, default=3.0, help="of each window (default: 3)")
+    add("--smoothing-samples", type=int, default=75, metavar="N", help="default: 75")
+    add("--json", action="store_true", help="print JSON")
+    add_read_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from neurostep.preprocessing.comparison import compare_filters
+    from neurostep.preprocessing.settings import Preprocess
+    from neurostep.training.config import build
+
+    values = {"band": arguments.band, "smoothing_samples": arguments.smoothing_samples}
+    settings = build(Preprocess, values | {"length": arguments.seconds}, "")
+    recording = read(arguments)
+    scores = compare_filters(recording, settings)
+    if arguments.json:
+        print(json.dumps([score._asdict() for score in scores], indent=2))
+        return
+    rows = [(name, f"{rmse:.4g}", "-" if r is None else f"{r:.4f}") for name, rmse, r in scores]
+    print_table([("Filter", f"RMSE ({recording.unit})", "Band-power ratio"), *rows])

@@ -1,0 +1,87 @@
+"""The `neurostep` command."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from tqdm import tqdm
+
+import neurostep
+from neurostep.cli import clean, filters, inspect, predict, train
+from neurostep.runtime.errors import NeuroStepError
+
+_COMMANDS = {"predict": predict, "inspect": inspect, "clean": clean, "filters": filters}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"Error: {message}. See `{self.prog} --help`.\n")
+
+
+class _AboveProgressBars(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tqdm.write(self.format(record), file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="neurostep",
+        description="Decode imagined movements from EEG. Research software, not a medical device.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=neurostep.__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands.add_parser("train", help=train.__doc__)
+    for name, module in _COMMANDS.items():
+        about = module.__doc__
+        module.add_arguments(
+            commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        )
+    return parser
+
+
+@contextmanager
+def _console() -> Iterator[None]:
+    """Notes go to stderr, and SIGTERM unwinds like Ctrl-C, so that scratch files are removed."""
+    logger, handler = logging.getLogger("neurostep"), _AboveProgressBars()
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.addHandler(handler)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        logger.removeHandler(handler)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        with _console():
+            if words[:1] == ["train"]:
+                train.run(words[1:])  # Hydra parses these
+            else:
+                arguments = _parser().parse_args(words)
+                _COMMANDS[arguments.command].run(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except NeuroStepError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        cause = f"{error.strerror}: {error.filename}" if error.filename else error
+        print(f"Error: {cause}. Check the path, its permissions and free space.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. Every file that was written is whole.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,58 @@
+"""KEY=VALUE as people type it, to KEY=VALUE as Hydra reads it."""
+
+import re
+from pathlib import Path
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+import neurostep
+from neurostep.runtime.errors import NeuroStepError, unknown_name
+
+# Whatever these hold is text: a path may have spaces, commas, accents or `${`.
+_TEXT_KEYS = re.compile(
+    r"output|dataset\.(root|save_to|pattern|url|checksum|unit|variable|stream|trigger|encoding"
+    r"|events|events_file|events_column)"
+)
+_NAME_LISTS = re.compile(r"dataset\.(subjects|channel_names)|preprocess\.(channels|reference)")
+
+
+def config_folder() -> Path:
+    """Inside an installed package; beside `src` in a clone."""
+    package = Path(neurostep.__file__).parent
+    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+
+
+def choices(group: str) -> list[str]:
+    files = (config_folder() / group).glob("*.yaml") if group.isidentifier() else ()
+    return sorted(file.stem for file in files if not file.name.startswith("_"))
+
+
+def quoted(text: str) -> str:
+    literal = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    return QuotedString(literal, Quote.single).with_quotes()
+
+
+def _is_quoted(value: str) -> bool:
+    return len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+
+
+def hydra_override(word: str, is_multirun: bool, check_choices: bool = True) -> str:
+    key, equals, value = word.partition("=")
+    if not equals or word.startswith("-") or value == "null" or _is_quoted(value):
+        return word
+    if known := choices(key):
+        for name in value.split(",") if check_choices and "(" not in value else ():
+            if name not in known:
+                raise unknown_name(key, name, known)
+        if "," in value and not is_multirun:
+            raise NeuroStepError(f"{word} names several. Add -m to run one after the other.")
+        return word
+    bare = key.lstrip("+")
+    if _TEXT_KEYS.fullmatch(bare):
+        return f"{key}={quoted(value)}"
+    if is_multirun and not value.startswith("["):
+        return word  # its commas separate runs
+    if _NAME_LISTS.fullmatch(bare) and value != "average" and not re.search(r"\],|['\"]", value):
+        items = [item.strip() for item in value.strip("[]").split(",")]
+        return f"{key}=[{','.join(quoted(item) for item in items if item)}]"
+    return f"{key}=[{value}]" if "," in value and value[0] not in "[{" else word

@@ -1,0 +1,121 @@
+"""Train, score and export decoders: train model=ts_lr dataset=physionet ..."""
+
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from neurostep.cli.common import print_table
+from neurostep.runtime.errors import NeuroStepError, first_line, listing, unknown_name
+from neurostep.storage import file_stem
+
+_HELP = """usage: neurostep train KEY=VALUE... [-m] [--cfg job]
+
+Train decoders, score them on held-out trials, and export each as one ONNX file.
+
+{groups}
+  scope       person, pooled
+  output      the run folder (default: a new one under runs/)
+  seed, cache
+
+Keys inside a group are set as dataset.root=FOLDER or preprocess.band=[8,30].
+--cfg job prints every key; -m runs each of several values, as in model=csp_lda,ts_lr."""
+_VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn")
+
+
+def run(words: list[str]) -> None:
+    import hydra
+    from hydra.errors import HydraException
+    from omegaconf.errors import OmegaConfBaseException
+
+    from neurostep.cli.overrides import choices, config_folder, hydra_override, quoted
+
+    if {"-h", "--help"} & set(words):
+        groups = ("model", "dataset", "preprocess", "evaluation", "compute")
+        print(_HELP.format(groups="\n".join(f"  {g:<12}{listing(choices(g), 99)}" for g in groups)))
+        return
+    is_multirun = bool({"-m", "--multirun"} & set(words))
+    is_ours = not any(word.startswith(("--config", "-c")) for word in words)
+    flags, overrides = [], []
+    for before, word in zip(["", *words], words, strict=False):
+        if word.startswith("-") or before in _VALUE_FLAGS:
+            flags.append(word)
+        else:
+            overrides.append(hydra_override(word, is_multirun, check_choices=is_ours))
+    with tempfile.TemporaryDirectory() as scratch:
+        argv = ["neurostep train", *overrides, f"hydra.sweep.dir={quoted(scratch)}", *flags]
+        with mock.patch("sys.argv", argv), mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
+            try:
+                hydra.main(str(config_folder()), "config", version_base="1.3")(_train)()
+            except (HydraException, OmegaConfBaseException) as error:
+                raise _config_mistake(error, overrides) from error
+
+
+def _keys(node: Any, prefix: str = "") -> Iterator[str]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from _keys(value, f"{prefix}{key}.")
+        elif not key.startswith("_"):
+            yield prefix + key
+
+
+def _config_mistake(error: Exception, overrides: list[str]) -> NeuroStepError:
+    import hydra
+    from omegaconf import OmegaConf
+
+    from neurostep.cli.overrides import choices, config_folder
+
+    unknown = re.search(r"Could not override '(.+?)'", str(error))
+    if not unknown:
+        return NeuroStepError(
+            f"The arguments cannot be read ({first_line(error)}). Write each as KEY=VALUE, "
+            "such as model=ts_lr; see `neurostep train --help`."
+        )
+    pairs = (word.partition("=") for word in overrides)
+    groups = [f"{k}={v.split(',')[0]}" for k, _, v in pairs if v.split(",")[0] in choices(k)]
+    with hydra.initialize_config_dir(str(config_folder()), version_base="1.3"):
+        config = OmegaConf.to_container(hydra.compose("config", groups))
+    known = [*_keys(config), "model", "dataset", "preprocess", "evaluation"]
+    group = unknown[1].rpartition(".")[0]
+    siblings = [key for key in known if key.startswith(f"{group}.") or not (group or "." in key)]
+    return unknown_name("key", unknown[1], siblings or known)
+
+
+def _train(composed: Any) -> None:
+    from hydra.core.hydra_config import HydraConfig
+    from hydra.types import RunMode
+    from omegaconf import OmegaConf
+
+    from neurostep.training.run import train
+
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    hydra = HydraConfig.get()
+    if hydra.mode == RunMode.MULTIRUN and config["output"]:
+        name = f"{hydra.job.num}-{config['model']['name']}"
+        config["output"] = str(Path(config["output"], file_stem(name)))
+    folder, metrics = train(config)
+    _print_scores(metrics)
+    print(f"Report: {folder / 'report.html'}\nDecoders: {folder / 'models'}")
+    if failed := metrics["failed"]:
+        sys.stdout.flush()
+        person, reason = next(iter(failed.items()))
+        more = f" The report gives the reasons for {listing(failed)}." * (len(failed) > 1)
+        raise NeuroStepError(f"{person} failed and is not in these results: {reason}{more}")
+
+
+def _print_scores(metrics: dict[str, Any]) -> None:
+    simulated = ", simulated data" * metrics["simulated"]
+    print(f"\n{metrics['model']} on {metrics['dataset']}{simulated}")
+    if metrics["accuracy"] is None:
+        print("Not scored (evaluation=none).")
+        return
+    people = [*metrics["subjects"].items(), ("Mean", metrics | {"n_trials": ""})]
+    rows = [
+        (name, s["n_trials"], f"{s['accuracy']:.1%}", f"{s['chance']:.1%}", f"{s['kappa']:.2f}")
+        for name, s in people
+    ]
+    print_table([("Person", "Trials", "Accuracy", "Chance", "Kappa"), *rows])

@@ -1,0 +1,83 @@
+"""Cut trials, kept under a digest of the files, the settings and the code that made them."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import logging
+import os
+import zipfile
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+import neurostep
+from neurostep.data.trials import PER_TRIAL, Trials
+from neurostep.storage import atomic_path, cache_folder
+
+logger = logging.getLogger(__name__)
+MAX_BYTES = 10 * 2**30
+
+
+@functools.cache
+def code_digest() -> str:
+    """Changes with the readers, so that a corrected one never meets an old result."""
+    package = Path(neurostep.__file__).parent
+    sources = sorted(
+        file for part in ("data", "runtime") for file in (package / part).rglob("*.py")
+    )
+    code = b"".join(file.read_bytes() for file in sources)
+    return hashlib.sha256(code + version("mne").encode()).hexdigest()
+
+
+def file_digest(path: Path, algorithm: str = "sha256") -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, algorithm).hexdigest()
+
+
+def key_for(files: Iterable[Path], settings: object) -> str:
+    paths = list(dict.fromkeys(file.absolute() for file in files))
+    # Names count as well, since runs and classes are named after files and folders.
+    shared = Path(os.path.commonpath([path.parent for path in paths])) if paths else Path()
+    contents = [(path.relative_to(shared).as_posix(), file_digest(path)) for path in paths]
+    return hashlib.sha256(ascii((code_digest(), settings, contents)).encode()).hexdigest()
+
+
+def load(key: str) -> Trials | None:
+    """None if there is no entry, or a damaged one."""
+    try:
+        path = cache_folder("trials") / f"{key}.npz"
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            rest = json.loads(str(stored["rest"]))
+            arrays = {name: stored[name] for name in PER_TRIAL}
+        path.touch()
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+    rest |= {name: tuple(rest[name]) for name in ("classes", "channels", "notes")}
+    return Trials(**arrays, **rest | {"counts": Counter(rest["counts"])})
+
+
+def store(key: str, trials: Trials) -> None:
+    """A cache that cannot be written costs only time, so that is no error."""
+    rest = {f.name: getattr(trials, f.name) for f in fields(trials) if f.name not in PER_TRIAL}
+    try:
+        folder = cache_folder("trials")
+        with atomic_path(folder / f"{key}.npz") as scratch, scratch.open("wb") as file:
+            np.savez(file, rest=json.dumps(rest), **{n: getattr(trials, n) for n in PER_TRIAL})
+    except OSError as error:
+        logger.warning("Trials were not cached (%s). Set NEUROSTEP_CACHE to a folder.", error)
+        return
+    with contextlib.suppress(FileNotFoundError):  # another run may be pruning too
+        _prune(folder)
+
+
+def _prune(folder: Path) -> None:
+    held = 0
+    for path in sorted(folder.glob("*.npz"), key=lambda path: -path.stat().st_mtime_ns):
+        held += path.stat().st_size
+        if held > MAX_BYTES:
+            path.unlink()

@@ -1,0 +1,95 @@
+"""Windows from a recording, for training and for prediction alike."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from neurostep.data.recording import Recording
+from neurostep.runtime import windows as windowing
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import MICROVOLTS
+
+Missing = Literal["refuse", "drop", "interpolate", "zero"]
+MOST_REPAIRED = 0.25  # share of a channel in a window; with more missing, the window is dropped
+
+# What is counted on the way from a recording to a decoder, and how it is put to the user.
+COUNTED = {
+    "outside_recording": "trials left out: the window reaches beyond the recording",
+    "across_gap": "trials left out: the window meets a pause or a stretch marked bad",
+    "overlapping": "trials left out: the next cue falls inside the window",
+    "flat": "trials left out: every channel is flat",
+    "missing_values": "values missing inside windows",
+    "incomplete": "trials left out: values are missing",
+    "repaired": "trials had missing values filled in",
+    "rejected": "trials left out of training and of the score: over the amplitude limit",
+    "outlier_rows": "outlier rows in the training data",
+    "outlier_trials": "trials left out of training: they hold an outlier row",
+}
+
+
+def describe_counts(counts: Counter[str]) -> list[str]:
+    return [f"{counts[key]} {text}" for key, text in COUNTED.items() if counts[key]]
+
+
+class Cut(NamedTuple):
+    windows: np.ndarray  # float32 [kept, channels, samples]
+    kept: np.ndarray  # indices of the windows asked for that could be cut
+    counts: Counter[str]
+
+
+def cut_windows(
+    recording: Recording,
+    rows: Sequence[int],
+    firsts: np.ndarray,
+    samples: int,
+    missing: Missing,
+    missing_option: str,
+) -> Cut:
+    """The windows that begin at the samples `firsts`, of the channels `rows`."""
+    counts = Counter[str]()
+    inside = (firsts >= 0) & (firsts + samples <= recording.samples)
+    whole = ~recording.crosses_gap(firsts, samples)
+    counts.update(outside_recording=int(sum(~inside)), across_gap=int(sum(inside & ~whole)))
+    kept = np.flatnonzero(inside & whole)
+    span = slice(int(firsts[kept].min()), int(firsts[kept].max()) + samples) if len(kept) else None
+    if span is None:
+        return Cut(np.empty((0, len(rows), samples), np.float32), kept, counts)
+    windows = windowing.cut(recording.signal[list(rows), span], firsts[kept] - span.start, samples)
+    absent = ~np.isfinite(windows)
+    usable = ~absent.any(axis=(1, 2))
+    if not usable.all():
+        if missing == "refuse":
+            names = [recording.channels[rows[i]] for i in np.flatnonzero(absent.any(axis=(0, 2)))]
+            raise NeuroStepError(
+                f"{recording.source} has NaN or missing values in {listing(names, 6)}, first in "
+                f"the window at {firsts[kept][~usable][0] / recording.sampling_rate:g} s. "
+                f"Use {missing_option}drop or {missing_option}interpolate."
+            )
+        repairable = ~usable & (absent.mean(axis=2).max(axis=1) <= MOST_REPAIRED)
+        repairable &= missing != "drop"
+        _fill(windows, absent & repairable[:, None, None], missing)
+        usable |= repairable
+        counts.update(missing_values=int(absent.sum()), repaired=int(repairable.sum()))
+        counts["incomplete"] = int(sum(~usable))
+    if recording.unit == MICROVOLTS:
+        flat = windowing.is_flat(windows) & usable
+        counts["flat"], usable = int(flat.sum()), usable & ~flat
+    return Cut(windows if usable.all() else windows[usable], kept[usable], counts)
+
+
+def _fill(windows: np.ndarray, absent: np.ndarray, missing: Missing) -> None:
+    """In place, and from each window's own samples alone."""
+    for trial, channel in np.argwhere(absent.any(axis=2)):
+        row, holes = windows[trial, channel], absent[trial, channel]
+        known = np.flatnonzero(~holes)
+        row[holes] = 0 if missing == "zero" else np.interp(np.flatnonzero(holes), known, row[known])
+
+
+def tiles(recording: Recording, samples: int) -> np.ndarray:
+    """First samples of windows that fill each stretch between gaps."""
+    starts = [0, *(end for _, end in recording.gaps)]
+    ends = [*(first for first, _ in recording.gaps), recording.samples]
+    stretches = zip(starts, ends, strict=True)
+    return np.concatenate([np.arange(a, b - samples + 1, samples) for a, b in stretches])

@@ -1,0 +1,93 @@
+"""Left and right hand imagery of people after a stroke (Liu et al. 2024; CC BY 4.0)."""
+
+import re
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from neurostep.data.datasets import zhentec
+from neurostep.data.datasets.base import FileDataset
+from neurostep.data.download import download
+from neurostep.data.formats.arrays import mat_variables
+from neurostep.data.formats.assembly import assemble
+from neurostep.data.formats.contents import joined_trials, label_of
+from neurostep.data.formats.reading import blaming
+from neurostep.data.recording import Recording
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.storage import atomic_path, cache_folder
+
+_FILE_NAME = re.compile(r"(sub-\d+)_task-motor-imagery_eeg\.mat")
+_CLASSES = {"1": "left_hand", "2": "right_hand"}
+_IMAGERY_MARKER = 2
+
+
+@dataclass(kw_only=True)
+class Liu2024(FileDataset):
+    url: str = "https://ndownloader.figshare.com/files/38516555"
+    checksum: str = "md5:4336b1ddbde42f89edb82f513a5c0721"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(_CLASSES.values())
+
+    def imagery_seconds(self) -> float:
+        return zhentec.IMAGERY_SECONDS
+
+    def event_classes(self, run: str) -> Mapping[str, str]:
+        return _CLASSES
+
+    @cached_property
+    def archive(self) -> Path:
+        return download(self.url, cache_folder("liu2024") / "sourcedata.zip", self.checksum)
+
+    @cached_property
+    def members(self) -> dict[str, str]:
+        """File name to its place in the archive. Only the name is ever used as a path."""
+        with zipfile.ZipFile(self.archive) as archive:
+            return {PurePosixPath(member).name: member for member in archive.namelist()}
+
+    def find_runs(self) -> dict[str, dict[str, Path]]:
+        if self.root is None:
+            paths = [self.archive.parent / name for name in self.members]
+        else:
+            paths = list(self.folder.rglob("sub-*.mat"))
+        people = {m[1]: {"1": path} for path in paths if (m := _FILE_NAME.fullmatch(path.name))}
+        if not people:
+            raise self.nothing_found("file such as sub-01/sub-01_task-motor-imagery_eeg.mat")
+        self.notes.append(
+            "Left and right strictly alternate in this data set, so whatever carries over from "
+            "one trial to the next can pass for imagery."
+        )
+        return people
+
+    def fetch(self, path: Path) -> Path:
+        if self.root is None and not path.is_file():
+            with zipfile.ZipFile(self.archive) as archive, atomic_path(path) as scratch:
+                scratch.write_bytes(archive.read(self.members[path.name]))
+        return path
+
+    def read(self, path: Path) -> Recording:
+        with blaming(path):
+            variables = mat_variables(path)
+        trials = np.asarray(variables.get("eeg.rawdata"))
+        labels = np.ravel(variables.get("eeg.label", []))
+        if trials.ndim != 3 or trials.shape[:2] != (len(labels), len(zhentec.ROWS)):
+            raise NeuroStepError(
+                f"{path} has no eeg.rawdata of trials x 33 x samples with an eeg.label for each. "
+                "Use the files of sourcedata.zip."
+            )
+        contents = joined_trials(trials[:, :-1], [label_of(n) for n in labels], zhentec.RATE)
+        contents.labels = zhentec.ROWS[:-1]
+        marked = trials[:, -1] == _IMAGERY_MARKER
+        contents.events = [
+            event._replace(onset=event.onset + row.argmax() / zhentec.RATE)
+            for event, row in zip(contents.events, marked, strict=True)
+            if row.any()
+        ]
+        if unmarked := len(trials) - len(contents.events):
+            contents.notes.append(f"{unmarked} trials lack marker 2 and were left out.")
+        return assemble(contents, path, replace(self.options, unit="uV"))

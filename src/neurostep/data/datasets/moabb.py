@@ -1,0 +1,124 @@
+"""Any motor-imagery data set of MOABB's, by its class name. MOABB fetches the files."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import mne
+import requests
+
+from neurostep.data.datasets.base import Cued, Dataset, cues_from_events, natural_order
+from neurostep.data.datasets.labelled import EventMap, parse_event_map
+from neurostep.data.formats.assembly import assemble
+from neurostep.data.formats.through_mne import raw_contents
+from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
+from neurostep.storage import cache_folder
+
+
+@dataclass(kw_only=True)
+class Moabb(Dataset):
+    source: str | None = None
+    events: EventMap | None = None  # those of the set's classes to use
+
+    @cached_property
+    def moabb_set(self) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                from moabb.datasets.utils import dataset_list
+        except ImportError as error:
+            raise NeuroStepError(
+                "This data set is read through MOABB, which is not installed. "
+                "Install NeuroStep with its extra: pip install '.[moabb]'."
+            ) from error
+        known = {kind.__name__: kind for kind in dataset_list}
+        if self.source is None:
+            raise NeuroStepError("Name MOABB's data set, as in dataset.source=BNCI2014_001.")
+        if self.source not in known:
+            raise unknown_name("dataset.source", self.source, known)
+        with self._calling_moabb():
+            found = known[self.source]()
+        if found.paradigm != "imagery":
+            raise NeuroStepError(
+                f"{self.source} is a {found.paradigm} data set. Choose one of motor imagery."
+            )
+        return found
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.event_map.values()))
+
+    @cached_property
+    def event_map(self) -> dict[str, str]:
+        known = self.moabb_set.event_id
+        chosen = parse_event_map(list(known) if self.events is None else self.events)
+        for name in chosen:
+            if name not in known:
+                raise unknown_name("event", name, known)
+        return chosen
+
+    def imagery_seconds(self) -> float:
+        start, end = self.moabb_set.interval
+        return float(end - start)
+
+    def identity(self) -> object:
+        return super().identity(), version("moabb")
+
+    def people(self) -> list[str]:
+        return self.chosen(map(str, self.moabb_set.subject_list))
+
+    def files(self, person: str) -> list[Path]:
+        with self._calling_moabb():
+            return sorted(_files_in(self.moabb_set.data_path(int(person))))
+
+    def recordings(self, person: str) -> Iterator[Cued]:
+        with self._calling_moabb():
+            sessions = self.moabb_set.get_data([int(person)])[int(person)]
+        for session in sorted(sessions, key=natural_order):
+            for run in sorted(sessions[session], key=natural_order):
+                # MOABB's annotations begin with the imagery; its trigger channel, earlier.
+                raw = sessions[session].pop(run).pick(["eeg", "eog"], exclude=())
+                source = Path(f"{self.source}-{person}-{session}-{run}")
+                recording = assemble(raw_contents(raw, source), source, self.options)
+                recording = replace(recording, simulated="Fake" in str(self.source))
+                yield recording, cues_from_events(recording, self.event_map, f"{session}/{run}")
+
+    @contextmanager
+    def _calling_moabb(self) -> Iterator[None]:
+        """Point MOABB at our folder for this call alone; left to itself it edits MNE's config."""
+        folder = str((cache_folder("moabb") if self.root is None else self.folder).absolute())
+        settings = {"MNE_DATA": folder, "MOABB_DOWNLOAD_PROVIDER": "upstream"}
+        logging.getLogger("moabb").setLevel(logging.ERROR)
+        with mock.patch.dict(os.environ, settings), mne.use_log_level("error"):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    yield
+            except requests.RequestException as error:
+                raise NeuroStepError(
+                    f"MOABB could not download {self.source} ({type(error).__name__}). Check the "
+                    "connection, or set dataset.root to a folder that MOABB has filled."
+                ) from error
+            except Exception as error:
+                raise NeuroStepError(
+                    f"MOABB could not read {self.source} ({first_line(error)}). "
+                    f"Remove its files from {folder}, so that they are fetched again."
+                ) from error
+
+
+def _files_in(paths: Any) -> Iterator[Path]:
+    """MOABB's data sets answer with files, folders, or nested collections of them."""
+    if isinstance(paths, str | os.PathLike):
+        path = Path(paths)
+        yield from (file for file in (path, *path.rglob("*")) if file.is_file())
+    elif paths is not None:
+        for item in paths.values() if isinstance(paths, dict) else paths:
+            yield from _files_in(item)

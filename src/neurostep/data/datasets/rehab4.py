@@ -1,0 +1,73 @@
+"""Four imagined leg movements, in the design of Ma et al. 2025: a lab's own, or simulated."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, NonNegativeInt
+
+from neurostep.data import simulation
+from neurostep.data.datasets.folders import find_recordings, runs_by_person
+from neurostep.data.datasets.labelled import LabelledDataset
+from neurostep.data.formats.brainvision import write_brainvision
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.storage import cache_folder
+
+
+@dataclass(kw_only=True)
+class Simulation:
+    people: Annotated[int, Field(ge=1, le=1000)] = 2
+    sessions: Annotated[int, Field(ge=1, le=100)] = 5
+    trials: Annotated[int, Field(ge=4, le=400)] = 40
+    effect: Annotated[float, Field(ge=0, le=10)] = 1.0
+    seed: NonNegativeInt = 0
+
+
+@dataclass(kw_only=True)
+class Rehab4(LabelledDataset):
+    pattern: str | None = "*.vhdr"
+    simulation: Simulation
+    save_to: str | None = None  # a new folder for the simulated files, in place of the cache
+
+    @cached_property
+    def simulation_folder(self) -> Path:
+        if self.save_to is not None:
+            folder = Path(self.save_to).expanduser()
+            if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+                raise NeuroStepError(
+                    f"dataset.save_to {folder} is not empty, and nothing is overwritten. "
+                    "Name a new folder, or read this one with dataset.root."
+                )
+            return folder
+        settings = self.simulation
+        recipe = repr((settings.trials, settings.effect, settings.seed)).encode()
+        code = Path(simulation.__file__).read_bytes()
+        return cache_folder("simulated") / hashlib.sha256(recipe + code).hexdigest()[:12]
+
+    def find_runs(self) -> dict[str, dict[str, Path]]:
+        if self.root is not None:
+            return runs_by_person(self.folder, find_recordings(self, self.pattern))
+        folder = self.simulation_folder
+        self.notes.append("There is no dataset.root, so the recordings are simulated.")
+        return {
+            f"sim{person:02}": {
+                f"session{session}": folder / f"sim{person:02}" / f"session{session}.vhdr"
+                for session in range(1, self.simulation.sessions + 1)
+            }
+            for person in range(1, self.simulation.people + 1)
+        }
+
+    def fetch(self, path: Path) -> Path:
+        is_whole = all(path.with_suffix(end).is_file() for end in (".vhdr", ".vmrk", ".eeg"))
+        if self.root is None and not is_whole:
+            recording = simulation.simulate_session(
+                int(path.parent.name.removeprefix("sim")),
+                int(path.stem.removeprefix("session")),
+                trials=self.simulation.trials,
+                effect=self.simulation.effect,
+                seed=self.simulation.seed,
+            )
+            write_brainvision(recording, path, as_integers=True)
+        return path

@@ -1,0 +1,130 @@
+"""Left and right leg imagery of people with knee pain (Zuo et al. 2025; CC BY 4.0)."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from neurostep.data.datasets import zhentec
+from neurostep.data.datasets.base import Cue, Cued, FileDataset, cues_from_events, natural_order
+from neurostep.data.download import download, fetch_json
+from neurostep.data.formats.arrays import mat_variables, numeric_arrays
+from neurostep.data.formats.assembly import assemble
+from neurostep.data.formats.contents import Contents, joined_trials, label_of
+from neurostep.data.formats.reading import blaming
+from neurostep.data.recording import Recording
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.storage import cache_folder, write_text
+
+SESSION_FILE = re.compile(r"(sub-\d+)_(ses-\d+)_task-MI\.mat")
+_DERIVED_FILE = re.compile(r"(sub-\d+)(.*)\.mat")
+_DERIVED_SHAPE = (5000, len(zhentec.EEG_CHANNELS))
+_DERIVED_CUE = 2.0  # seconds of preparation in each ten-second trial
+_DERIVED_CLASSES = {"1": "left_leg", "2": "right_leg"}
+_PAGE_SIZE = 1000
+
+
+@dataclass(kw_only=True)
+class Zuo2025(FileDataset):
+    marker_2: Literal["right_leg", "left_leg"] = "right_leg"  # the set's own files disagree
+    derivatives: bool = False
+    url: str = "https://api.figshare.com/v2/articles/28740260/versions/3/files"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return "left_leg", "right_leg"
+
+    def imagery_seconds(self) -> float:
+        return zhentec.IMAGERY_SECONDS
+
+    def event_classes(self, run: str) -> Mapping[str, str]:
+        other = next(name for name in self.classes if name != self.marker_2)
+        return _DERIVED_CLASSES if self.derivatives else {"2": self.marker_2, "5": other}
+
+    @cached_property
+    def published(self) -> dict[str, Any]:
+        """The repository's list of files, fetched once."""
+        stored = cache_folder("zuo2025") / "files.json"
+        if not stored.is_file():
+            entries = fetch_json(f"{self.url}?page_size={_PAGE_SIZE}")
+            sessions = {e["name"]: e for e in entries if SESSION_FILE.fullmatch(e["name"])}
+            if not sessions:
+                raise NeuroStepError(f"{self.url} lists no session. Set dataset.root to a copy.")
+            write_text(stored, json.dumps(sessions))
+        return dict(json.loads(stored.read_text()))
+
+    def find_runs(self) -> dict[str, dict[str, Path]]:
+        if self.root is None and not self.derivatives:
+            paths = [cache_folder("zuo2025") / name for name in self.published]
+        else:
+            paths = list(self.folder.rglob("sub-*.mat"))
+        people: dict[str, dict[str, Path]] = {}
+        for path in sorted(paths, key=lambda path: natural_order(path.name)):
+            session = SESSION_FILE.fullmatch(path.name)
+            if session and not self.derivatives:
+                people.setdefault(session[1], {})[session[2]] = path
+            elif self.derivatives and not session and (own := _DERIVED_FILE.fullmatch(path.name)):
+                people.setdefault(own[1], {})[path.stem] = path
+        if not people:
+            raise self.nothing_found("file such as sub-01_ses-01_task-MI.mat")
+        if not self.derivatives:
+            self.notes.append(
+                f"Marker 2 is read as {self.marker_2}. The data set's own files disagree on "
+                "that; dataset.marker_2 swaps the legs."
+            )
+        return people
+
+    def fetch(self, path: Path) -> Path:
+        if self.root is not None:
+            return path
+        entry = self.published[path.name]
+        return download(entry["download_url"], path, f"md5:{entry['computed_md5']}")
+
+    def read(self, path: Path) -> Recording:
+        with blaming(path):
+            arrays = numeric_arrays(mat_variables(path))
+        contents = _derived(arrays, path) if self.derivatives else _session(arrays, path)
+        contents.labels = zhentec.ROWS[: len(contents.values)]
+        return assemble(contents, path, replace(self.options, unit="uV"))
+
+    def cued(self, recording: Recording, run: str) -> Cued:
+        cues = cues_from_events(recording, self.event_classes(run), run)
+        if self.derivatives:  # each part of the file is marked as a session
+            starts = [event.onset for event in recording.events if event.label == "session"]
+            cues = [
+                Cue(c.onset, c.label, f"{run}/{np.searchsorted(starts, c.onset)}") for c in cues
+            ]
+        return recording, cues
+
+
+def _session(arrays: dict[str, np.ndarray], path: Path) -> Contents:
+    rows = arrays.get("EEG", arrays.get("data"))
+    if rows is None or rows.ndim != 2 or len(zhentec.ROWS) not in rows.shape:
+        raise NeuroStepError(
+            f"{path} has no variable EEG or data of 33 rows. Download the session again."
+        )
+    return Contents(rows if len(rows) == len(zhentec.ROWS) else rows.T, sampling_rate=zhentec.RATE)
+
+
+def _derived(arrays: dict[str, np.ndarray], path: Path) -> Contents:
+    """Trials and labels are found by their shapes, and paired in the order of their names."""
+    ordered = [arrays[name] for name in sorted(arrays, key=natural_order)]
+    stacks = [array for array in ordered if array.ndim == 3 and array.shape[:2] == _DERIVED_SHAPE]
+    labels = [array for array in ordered if array.ndim == 1 and set(array.tolist()) <= {1, 2}]
+    sizes = [stack.shape[2] for stack in stacks]
+    if not stacks or sizes != [len(array) for array in labels]:
+        raise NeuroStepError(
+            f"{path} has no 5000 x 30 x n array with n labels of 1 or 2. "
+            "Use the source files: leave out dataset.derivatives."
+        )
+    trials = [trial for stack in stacks for trial in stack.transpose(2, 1, 0)]
+    names = [label_of(label) for label in np.concatenate(labels)]
+    contents = joined_trials(trials, names, zhentec.RATE, _DERIVED_CUE)
+    firsts = [contents.events[index] for index in np.cumsum([0, *sizes[:-1]])]
+    contents.events += [e._replace(onset=e.onset - _DERIVED_CUE, label="session") for e in firsts]
+    return contents

@@ -1,0 +1,175 @@
+"""A reader's contents to a Recording: the one place where names, rate and unit are settled."""
+
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from neurostep.data.formats.contents import Contents, clock_jumps
+from neurostep.data.formats.kinds import channel_kinds, trigger_events
+from neurostep.data.formats.options import ReadOptions, check_size
+from neurostep.data.formats.sidecars import stated_types, table_events
+from neurostep.data.recording import Event, Kind, Recording
+from neurostep.runtime.channels import match_channels, numbered_names, standard_names
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import (
+    HEADSET_UNITS,
+    MICROVOLTS,
+    microvolts_per,
+    typical_amplitude,
+    voltage_scale,
+)
+
+_RATE_TOLERANCE = 0.002
+
+
+def settle_rate(stated: float | None, source: object, options: ReadOptions) -> float:
+    given, option = options.sampling_rate, options.option("sampling_rate", "250")
+    if stated is not None and not (np.isfinite(stated) and stated > 0):
+        stated = None
+    if given is not None and not (np.isfinite(given) and given > 0):
+        raise NeuroStepError(f"A sampling rate of {given:g} Hz is impossible. Give it as {option}.")
+    if stated and given and abs(stated - given) > _RATE_TOLERANCE * stated:
+        raise NeuroStepError(
+            f"{source} was sampled at {stated:g} Hz, not {given:g}. "
+            f"Leave out {options.option('sampling_rate')}."
+        )
+    rate = stated or given
+    if rate is None:
+        raise NeuroStepError(f"{source} does not state its sampling rate. Give it as {option}.")
+    return float(rate)
+
+
+def assemble(
+    contents: Contents, path: Path, options: ReadOptions, need_unit: bool = True
+) -> Recording:
+    count, samples = contents.values.shape
+    check_size(path, count, samples)
+    if not count or not samples:
+        raise NeuroStepError(f"{path} holds no samples. Export the recording again.")
+    rate = settle_rate(contents.sampling_rate, path, options)
+    names, kinds = _describe_channels(contents, path, options)
+    units = list(contents.units or [""] * count)
+    if any(unit and kind == "eeg" for unit, kind in zip(units, kinds, strict=True)):
+        # Where the EEG has a unit, an extra channel without one measures something else.
+        units = [u or ("" if k == "eeg" else "none") for u, k in zip(units, kinds, strict=True)]
+    kept = [
+        i
+        for i in range(count)
+        if kinds[i] != "stim" and (units[i] in ("", HEADSET_UNITS) or voltage_scale(units[i]))
+    ]
+    if not any(kinds[i] == "eeg" for i in kept):
+        raise NeuroStepError(
+            f"{path} holds no usable EEG: none of {listing(names)} is a voltage from the scalp. "
+            "Choose another file, or correct its channels' names and units."
+        )
+    notes = list(contents.notes)
+    events = _events(contents, names, kinds, rate, path, options, notes)
+    signal = contents.values[kept].astype(np.float32, copy=False)
+    unit = _to_microvolts(signal, [units[i] for i in kept], options)
+    if unit is None:
+        question = _unit_question(signal, path, options)
+        if need_unit:
+            raise NeuroStepError(question)
+        notes.append(question)
+    jumps = [] if contents.clock is None else clock_jumps(contents.clock, rate).tolist()
+    return Recording(
+        signal=signal,
+        channels=tuple(names[i] for i in kept),
+        kinds=tuple(cast(Kind, kinds[i]) for i in kept),
+        sampling_rate=rate,
+        events=tuple(sorted(events, key=lambda event: event.onset)),
+        gaps=tuple(sorted({*contents.gaps, *((jump, jump) for jump in jumps)})),
+        unit=unit,
+        source=str(path),
+        simulated=contents.simulated,
+        ignored_channels=(*(n for i, n in enumerate(names) if i not in kept), *contents.ignored),
+        notes=tuple(notes),
+    )
+
+
+def _describe_channels(
+    contents: Contents, path: Path, options: ReadOptions
+) -> tuple[list[str], list[str]]:
+    count = len(contents.values)
+    labels = list(contents.labels or numbered_names(count))
+    types = list(contents.types or [""] * count)
+    names = list(standard_names(labels))
+    if given := options.channel_names:
+        # Either every row of the file is named, or only its EEG.
+        kinds = channel_kinds(names, types, contents.values)
+        rows = [i for i in range(count) if len(given) == count or kinds[i] == "eeg"]
+        if len(rows) != len(given):
+            raise NeuroStepError(
+                f"{path} has {len(rows)} channels, but {options.option('channel_names')} "
+                f"names {len(given)}. Give one name for each, in the file's order."
+            )
+        named = dict(zip(rows, given, strict=True))
+        names = list(standard_names([named.get(i, label) for i, label in enumerate(labels)]))
+    beside = stated_types(path, options)
+    types = [beside.get(name, own) for name, own in zip(names, types, strict=True)]
+    if options.trigger and options.trigger not in contents.ignored:
+        types[_trigger_row(names, path, options)] = "stim"
+    return names, channel_kinds(names, types, contents.values)
+
+
+def _trigger_row(names: list[str], path: Path, options: ReadOptions) -> int:
+    remedy = f"Name the channel with the event codes as {options.option('trigger', 'NAME')}"
+    return match_channels([str(options.trigger)], names, str(path), remedy)[0]
+
+
+def _events(
+    contents: Contents,
+    names: list[str],
+    kinds: list[str],
+    rate: float,
+    path: Path,
+    options: ReadOptions,
+    notes: list[str],
+) -> list[Event]:
+    """From a table beside the file if there is one; else its annotations and trigger channel."""
+    if options.trigger:
+        if options.trigger in contents.ignored:  # a column of text, which its reader has decoded
+            return contents.events
+        row = _trigger_row(names, path, options)
+        return trigger_events(contents.values[row], rate, names[row])
+    if (tabled := table_events(path, contents, rate, options, notes)) is not None:
+        return tabled
+    triggers = {
+        name: found
+        for name, kind, row in zip(names, kinds, contents.values, strict=True)
+        if kind == "stim" and (found := trigger_events(row, rate, name))
+    }
+    if "STI 014" in triggers:  # Neuromag's sum of its single lines
+        triggers = {"STI 014": triggers["STI 014"]}
+    if len(triggers) > 1:
+        raise NeuroStepError(
+            f"{path} has event codes in {listing(triggers)}. "
+            f"Choose one with {options.option('trigger', next(iter(triggers)))}."
+        )
+    annotated = {round(event.onset * rate) for event in contents.events}
+    coded = next(iter(triggers.values()), [])
+    # A file that holds each event both ways must not give each trial twice.
+    return contents.events + [e for e in coded if round(e.onset * rate) not in annotated]
+
+
+def _to_microvolts(signal: np.ndarray, units: list[str], options: ReadOptions) -> str | None:
+    """Scale `signal` in place and return its unit, or None if that cannot be known."""
+    if HEADSET_UNITS in units:
+        return HEADSET_UNITS
+    if options.unit:
+        units = [options.unit] * len(units)
+    if "" in units:
+        return None
+    with np.errstate(over="ignore"):
+        signal *= np.array([microvolts_per(unit) for unit in units], np.float32)[:, None]
+    return MICROVOLTS
+
+
+def _unit_question(signal: np.ndarray, path: Path, options: ReadOptions) -> str:
+    amplitude = typical_amplitude(signal[:, :5000])
+    likely = "V" if amplitude < 1e-3 else "mV" if amplitude < 1 else "uV"
+    return (
+        f"{path} does not state its unit (its values vary by about {amplitude:.2g}). "
+        f"Give uV, mV or V, as in {options.option('unit', likely)}."
+    )

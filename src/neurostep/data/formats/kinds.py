@@ -1,0 +1,81 @@
+"""Which channels are EEG, and the events in those that are triggers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from neurostep.data.formats.contents import label_of
+from neurostep.data.recording import Event
+from neurostep.runtime.channels import DUPLICATE_MARK, POSITIONED
+
+SHORTEST_TRIAL = 0.5  # seconds; an event that lasts less is a pulse, not a trial's length
+
+_CLASS_COLUMN = r"labels?|class(es)?|target|condition"
+_TRIGGER = re.compile(
+    rf"(status|sti ?\d*|stim\w*|(dig )?d?trig\w*|trg|markers?( ?(channel|value))?|events?"
+    rf"([ _]?(id|code|type))?|annotations?|trial_type|{_CLASS_COLUMN})",
+    re.IGNORECASE,
+)
+_EYES = re.compile(r"eog|^[hv]eo[lr]$", re.IGNORECASE)
+_OTHER = re.compile(
+    r"^(ecg|ekg|emg|gsr|eda|resp|temp|ppg|pulse|spo2|acc|gyro|aux|misc|battery|counter)",
+    re.IGNORECASE,
+)
+
+
+def is_trigger_name(label: str) -> bool:
+    return bool(_TRIGGER.fullmatch(label.strip()))
+
+
+def has_position(name: str) -> bool:
+    return name.partition(DUPLICATE_MARK)[0] in POSITIONED
+
+
+def _is_bookkeeping(values: np.ndarray) -> bool:
+    """Codes or counters. Taken for EEG, a column of labels would give a perfect false score."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 100 or not steps.any():
+        return False
+    return bool(np.mean(steps == 0) > 0.95 or np.mean(steps > 0) > 0.98)
+
+
+def channel_kinds(names: Sequence[str], types: Sequence[str], values: np.ndarray) -> list[str]:
+    """eeg, eog, bad, stim or other, from the file's `types`, the names and the values."""
+    kinds = []
+    for name, stated, row in zip(names, types, values, strict=True):
+        if stated == "feature":  # a headset's own measure, which may well move in steps
+            kinds.append("eeg")
+        elif stated not in ("", "eeg"):
+            kinds.append(stated)
+        elif has_position(name):
+            kinds.append("eeg")
+        elif is_trigger_name(name):
+            kinds.append("stim")
+        elif _EYES.search(name):
+            kinds.append("eog")
+        else:
+            kinds.append("other" if _OTHER.match(name) or _is_bookkeeping(row) else "unplaced")
+    # Among named electrodes an unknown name is an extra sensor. Without them it is the EEG.
+    is_montage = kinds.count("eeg") > 0 and 2 * kinds.count("eeg") >= kinds.count("unplaced")
+    return [("other" if is_montage else "eeg") if kind == "unplaced" else kind for kind in kinds]
+
+
+def trigger_events(codes: np.ndarray, rate: float, name: str = "") -> list[Event]:
+    """An event wherever the code (a number or text) changes to one that is not zero or empty.
+
+    Zero counts too in a column of classes, where each value is held throughout its trial.
+    """
+    if codes.dtype.kind == "f":
+        codes = np.nan_to_num(codes.astype(np.float64)).round(3)
+    firsts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
+    lengths = np.diff(np.r_[firsts, len(codes)]) / rate
+    stretches = [
+        Event(first / rate, float(length), label_of(codes[first]))
+        for first, length in zip(firsts.tolist(), lengths, strict=True)
+    ]
+    events = [event for event in stretches if event.label not in ("", "0")]
+    is_held = bool(events) and np.median([e.duration for e in events]) >= SHORTEST_TRIAL
+    if is_held and re.fullmatch(_CLASS_COLUMN, name.strip(), re.IGNORECASE):
+        return [event for event in stretches if event.label]
+    return events

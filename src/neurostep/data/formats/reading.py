@@ -1,0 +1,106 @@
+"""Open any supported file as a Recording."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from neurostep.data.formats import arrays, brainvision, columns, edf, mindwave, through_mne, xdf
+from neurostep.data.formats.assembly import assemble
+from neurostep.data.formats.contents import Contents
+from neurostep.data.formats.options import ReadOptions
+from neurostep.data.formats.sidecars import beside, events_path
+from neurostep.data.formats.table import read_table
+from neurostep.data.recording import Recording
+from neurostep.runtime.errors import NeuroStepError, first_line, listing
+
+TEXT_ENDINGS = (".csv", ".tsv", ".txt")
+
+
+def _read_text_recording(path: Path, options: ReadOptions) -> Contents:
+    table = read_table(path, options)
+    if columns.is_openbci(table):
+        return columns.read_openbci(table, options)
+    if mindwave.is_mindwave(table):
+        return mindwave.read_mindwave(table, options)
+    return columns.read_columns(table, options)
+
+
+READERS: dict[str, Callable[[Path, ReadOptions], Contents]] = {
+    ".vhdr": brainvision.read_brainvision,
+    ".edf": edf.read_edf,
+    ".bdf": edf.read_edf,
+    ".gdf": through_mne.read_gdf,
+    ".fif": through_mne.read_fif,
+    ".fif.gz": through_mne.read_fif,
+    ".set": through_mne.read_eeglab,
+    ".xdf": xdf.read_xdf,
+    ".mat": arrays.read_mat,
+    ".npy": arrays.read_numpy,
+    ".npz": arrays.read_numpy,
+    **dict.fromkeys(TEXT_ENDINGS, _read_text_recording),
+}
+_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+
+
+def ending_of(path: Path) -> str | None:
+    """The ending by which the file's reader is chosen, if it has one."""
+    return next((ending for ending in READERS if path.name.casefold().endswith(ending)), None)
+
+
+@contextmanager
+def blaming(path: object) -> Iterator[None]:
+    """Report whatever a library raises on a damaged file as a fault of that file."""
+    try:
+        yield
+    except (NeuroStepError, PermissionError):
+        raise
+    except Exception as error:
+        detail = f"no {error}" if isinstance(error, KeyError) else first_line(error)
+        raise NeuroStepError(
+            f"{path} cannot be read ({detail}): it is truncated, damaged, or of another format "
+            "than its ending says. Copy or export it again."
+        ) from error
+
+
+def main_file(path: str | os.PathLike[str]) -> Path:
+    """The file itself, or the header that goes with it."""
+    file = Path(path)
+    if not file.is_file():
+        state = "is a folder" if file.is_dir() else "does not exist"
+        raise NeuroStepError(f"The recording {file} {state}. Give the path of one file.")
+    header = file.with_suffix(_HEADER_OF.get(file.suffix.casefold(), file.suffix))
+    return header if header.is_file() else file
+
+
+def read_recording(
+    path: str | os.PathLike[str], options: ReadOptions | None = None, *, need_unit: bool = True
+) -> Recording:
+    """Read a file in microvolts. Without `need_unit`, an unknown unit is a note and no error."""
+    file, options = main_file(path), options or ReadOptions()
+    ending = ending_of(file)
+    if ending is None:
+        raise NeuroStepError(
+            f"{file} is of no format that NeuroStep reads. Use one of {listing(READERS, 20)}."
+        )
+    if not file.stat().st_size:
+        raise NeuroStepError(f"{file} is empty. Copy or export the recording again.")
+    with blaming(file):
+        return assemble(READERS[ending](file, options), file, options, need_unit)
+
+
+def files_read_for(path: Path, options: ReadOptions) -> list[Path]:
+    """Every file whose content decides what `read_recording` returns."""
+    files: list[Path | None] = [path, *beside(path, "channels")]
+    if events := events_path(path, options):
+        files += [events, events.with_suffix(".json")]
+    ending = ending_of(path)
+    with blaming(path):
+        if ending == ".vhdr":
+            files += brainvision.companions(path, options)
+        elif ending == ".fif":
+            files += through_mne.fif_parts(path)
+        elif ending == ".set":
+            own = path.with_suffix(".fdt")  # else it names another, inside
+            files += [own] if own.is_file() else sorted(path.parent.glob("*.fdt"))
+    return [file for file in files if file is not None and file.is_file()]

@@ -1,0 +1,136 @@
+"""MNE's objects as contents, and the formats that need little else: FIF, EEGLAB and GDF."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from neurostep.data.formats.arrays import check_mat_size
+from neurostep.data.formats.contents import Contents, joined_trials
+from neurostep.data.formats.options import ReadOptions, check_size, truncated
+from neurostep.data.recording import Event
+
+_BLOCK_VALUES = 2**22
+_JUMPS = ("new segment", "boundary", "edge boundary", "bad boundary")
+_SIGNS_OF_TRUNCATION = ("invalid tag", "split raw file detected", "outside data range")
+_TYPES = {"eeg": "eeg", "eog": "eog", "stim": "stim"}
+
+
+@contextmanager
+def watching_mne(path: Path) -> Iterator[None]:
+    """MNE reads past the end of a file with a warning; here that is an error."""
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+        warnings.simplefilter("always")
+        logger = mne.utils.logger
+        was_disabled, logger.disabled = logger.disabled, True  # it would print them too
+        try:
+            yield
+        finally:
+            logger.disabled = was_disabled
+    for warning in caught:
+        if any(sign in str(warning.message).casefold() for sign in _SIGNS_OF_TRUNCATION):
+            raise truncated(path, "it refers to data beyond its end")
+
+
+def _describe(contents: Contents, info: Any) -> Contents:
+    types = [_TYPES.get(kind, "other") for kind in info.get_channel_types()]
+    contents.labels = info["ch_names"]
+    contents.units = ["V" if ch["unit"] == FIFF.FIFF_UNIT_V else "none" for ch in info["chs"]]
+    contents.types = [
+        "bad" if kind == "eeg" and name in info["bads"] else kind
+        for name, kind in zip(info["ch_names"], types, strict=True)
+    ]
+    return contents
+
+
+def raw_contents(raw: Any, source: object, gains: np.ndarray | None = None) -> Contents:
+    """Of an MNE Raw. `gains` are the factors by which MNE scaled each channel, to be undone."""
+    count, rate = len(raw.ch_names), raw.info["sfreq"]
+    check_size(source, count, int(raw.n_times))
+    values = np.empty((count, raw.n_times), np.float32)
+    block = max(1, _BLOCK_VALUES // count)  # MNE reads float64: never hold all of that
+    for first in range(0, raw.n_times, block):
+        piece = raw.get_data(start=first, stop=min(first + block, raw.n_times))
+        values[:, first : first + block] = piece if gains is None else piece / gains[:, None]
+    contents = _describe(Contents(values, sampling_rate=rate), raw.info)
+    for annotation in raw.annotations:
+        onset, label = float(annotation["onset"] - raw.first_time), str(annotation["description"])
+        add_marker(contents, Event(onset, float(annotation["duration"]), label), rate)
+    return contents
+
+
+def add_marker(contents: Contents, marker: Event, rate: float) -> None:
+    """File a marker as a jump in time, a stretch marked bad, or an event."""
+    first, label = round(marker.onset * rate), marker.label.strip()
+    if label.casefold().partition("/")[0] in _JUMPS:
+        contents.gaps += [(first, first)] if first > 0 else []
+    elif label.casefold().startswith(("bad_", "bad ")) or label.casefold() == "bad":
+        contents.gaps.append((first, first + round(marker.duration * rate)))
+    elif label:
+        contents.events.append(marker._replace(label=label))
+
+
+def _epochs_contents(epochs: Any, path: Path) -> Contents:
+    check_size(path, len(epochs.ch_names), len(epochs.events) * len(epochs.times))
+    names = {code: name for name, code in epochs.event_id.items()}
+    trials = epochs.get_data().astype(np.float32)
+    labels = [names[code] for code in epochs.events[:, 2]]
+    contents = joined_trials(trials, labels, epochs.info["sfreq"], cue=-epochs.tmin)
+    return _describe(contents, epochs.info)
+
+
+def _is_epochs(path: Path) -> bool:
+    return path.name.removesuffix(".gz").endswith(("-epo.fif", "_epo.fif"))
+
+
+def fif_parts(path: Path) -> list[Path]:
+    """The further files of a recording that was too large for one."""
+    with watching_mne(path):
+        return [] if _is_epochs(path) else list(mne.io.read_raw_fif(path).filenames[1:])
+
+
+def read_fif(path: Path, options: ReadOptions) -> Contents:
+    with watching_mne(path):
+        if _is_epochs(path):
+            return _epochs_contents(mne.read_epochs(path, preload=False), path)
+        return raw_contents(mne.io.read_raw_fif(path), path)
+
+
+def read_eeglab(path: Path, options: ReadOptions) -> Contents:
+    check_mat_size(path)
+    with watching_mne(path):
+        try:
+            raw = mne.io.read_raw_eeglab(path)
+        except TypeError as error:
+            if "number of trials" not in str(error):
+                raise
+            return _epochs_contents(mne.read_epochs_eeglab(path), path)
+        data = Path(raw.filenames[0])
+        if data.suffix == ".fdt" and data.stat().st_size < 4 * len(raw.ch_names) * int(raw.n_times):
+            raise truncated(data, f"{path.name} claims {raw.n_times} samples")
+        return raw_contents(raw, path)
+
+
+def file_gains(raw: Any) -> np.ndarray:
+    """What MNE multiplied each channel of an EDF, BDF or GDF by: 1 for units it does not know."""
+    gains = np.array(raw._raw_extras[0]["units"], np.float64)
+    gains[np.array(raw.get_channel_types()) == "stim"] = 1
+    return gains
+
+
+def read_gdf(path: Path, options: ReadOptions) -> Contents:
+    with watching_mne(path):
+        raw = mne.io.read_raw_gdf(path)
+        header = raw._raw_extras[0]
+        record = int(np.sum(header["n_samps"])) * int(header["dtype_byte"])
+        if path.stat().st_size < int(header["data_offset"]) + int(header["n_records"]) * record:
+            raise truncated(path, f"its header claims {header['n_records']} records")
+        gains = file_gains(raw)
+        contents = raw_contents(raw, path, gains)
+    contents.units = [{1e-6: "uV", 1e-3: "mV"}.get(gain, "") for gain in gains]
+    return contents

@@ -1,0 +1,110 @@
+"""One person's recordings to trials."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neurostep.data import cache
+from neurostep.data.cutting import Missing, cut_windows
+from neurostep.data.datasets.base import Cue, Dataset
+from neurostep.data.recording import Kind, Recording
+from neurostep.data.trials import Trials, join
+from neurostep.runtime.channels import match_channels
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import MICROVOLTS, check_amplitude
+from neurostep.runtime.windows import first_samples
+
+logger = logging.getLogger(__name__)
+_CUE_JITTER = 0.05  # seconds by which a window may pass the next cue
+_LEFT_OUT: dict[Kind, str] = {"other": "not taken for EEG", "bad": "marked bad"}
+
+
+@dataclass(frozen=True)
+class TrialSpec:
+    """What to cut for each cue."""
+
+    start: float  # seconds after the cue
+    seconds: float
+    channels: tuple[str, ...] | None = None  # None: all EEG channels
+    also: tuple[str, ...] = ()  # further channels, such as those of the reference
+    missing: Missing = "refuse"
+
+
+def load_person(dataset: Dataset, person: str, spec: TrialSpec, cached: bool = True) -> Trials:
+    """Only one recording is in memory at a time."""
+    key = cache.key_for(dataset.files(person), (dataset.identity(), person, spec)) if cached else ""
+    if cached and (trials := cache.load(key)) is not None:
+        logger.debug("%s: trials taken from the cache", person)
+        return trials
+    parts = []
+    for recording, cues in dataset.recordings(person):
+        parts.append(_cut_trials(recording, cues, person, dataset, spec))
+        del recording  # or it would still be held while the next is read
+    with_cues = [part for part in parts if len(part) or part.counts.total()]
+    if not with_cues:
+        raise NeuroStepError(parts[0].notes[-1])
+    unused = tuple(note for part in parts if part not in with_cues for note in part.notes)
+    trials = join(with_cues).with_notes(unused)
+    if cached:
+        cache.store(key, trials)
+    return trials
+
+
+def _input_rows(recording: Recording, spec: TrialSpec) -> tuple[list[int], list[str]]:
+    remedy = "Correct preprocess.channels or preprocess.reference"
+    named = (*(spec.channels or ()), *spec.also)
+    rows = [] if spec.channels else recording.indices_of("eeg")
+    rows += match_channels(named, recording.channels, recording.source, remedy)
+    notes = []
+    for kind, why in _LEFT_OUT.items():
+        left = [recording.channels[i] for i in recording.indices_of(kind) if i not in rows]
+        if left and not spec.channels:
+            notes.append(f"Channels {why}, so left out: {listing(left)}.")
+    return list(dict.fromkeys(rows)), notes
+
+
+def _cut_trials(
+    recording: Recording, cues: Sequence[Cue], person: str, dataset: Dataset, spec: TrialSpec
+) -> Trials:
+    rate, cues = recording.sampling_rate, sorted(cues, key=lambda cue: cue.onset)
+    rows, notes = _input_rows(recording, spec)
+    notes += [f"{recording.source}: {note}" for note in recording.notes]
+    if not cues:
+        notes.append(
+            f"{recording.source} has no trial of {listing(dataset.classes)}; its events are "
+            f"{listing(recording.event_counts())}. {dataset.events_remedy}"
+        )
+    onsets = np.array([cue.onset for cue in cues])
+    # Two trials that share samples could end up on both sides of a split.
+    reach = max(spec.start, 0) + spec.seconds - _CUE_JITTER
+    apart = np.flatnonzero(np.diff(onsets, append=np.inf) >= reach)
+    samples = round(spec.seconds * rate)
+    if samples < 2:
+        raise NeuroStepError(
+            f"A window of {spec.seconds:g} s holds under two samples at {rate:g} Hz. "
+            "Raise preprocess.length."
+        )
+    firsts = first_samples(onsets[apart], spec.start, rate)
+    cut = cut_windows(recording, rows, firsts, samples, spec.missing, "preprocess.missing=")
+    cut.counts["overlapping"] = len(cues) - len(apart)
+    if recording.unit == MICROVOLTS and len(cut.windows):
+        check_amplitude(cut.windows, recording.source, "dataset.unit")
+    kept = [cues[index] for index in apart[cut.kept]]
+    return Trials(
+        windows=cut.windows,
+        labels=np.array([dataset.classes.index(cue.label) for cue in kept], np.int64),
+        subjects=np.array([person] * len(kept), str),
+        runs=np.array([cue.run for cue in kept], str),
+        onsets=np.array([cue.offset + cue.onset for cue in kept], np.float64),
+        classes=dataset.classes,
+        channels=tuple(recording.channels[row] for row in rows),
+        sampling_rate=rate,
+        window_start=spec.start,
+        unit=str(recording.unit),
+        simulated=recording.simulated,
+        recorded_rate=rate,
+        counts=cut.counts,
+        notes=tuple(notes),
+    )

@@ -1,0 +1,78 @@
+"""A decoder's answers along a recording."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from neurostep.data.cutting import Missing, cut_windows
+from neurostep.data.recording import Recording, labels_called
+from neurostep.runtime.channels import match_channels
+from neurostep.runtime.decoder import BATCH_SIZE, Decoder
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import MICROVOLTS, check_amplitude
+from neurostep.runtime.windows import first_samples
+
+
+class Predictions(NamedTuple):
+    onsets: np.ndarray  # seconds: the event, or with `every` the window's first sample
+    probabilities: np.ndarray  # [onsets, classes]
+    counts: Counter[str]  # the windows that got no answer; see cutting.COUNTED
+
+
+def event_onsets(recording: Recording, names: Sequence[str]) -> np.ndarray:
+    known, labels = recording.event_counts(), set()
+    for name in names:
+        if not (found := labels_called(name, known)):
+            raise NeuroStepError(
+                f"{recording.source} has no event '{name}' (it has {listing(known)}). "
+                "Correct --events, or use --every 0.25."
+            )
+        labels |= found
+    return np.array([event.onset for event in recording.events if event.label in labels])
+
+
+def predict_recording(
+    decoder: Decoder,
+    recording: Recording,
+    *,
+    events: Sequence[str] = (),
+    every: float | None = None,
+    missing: Missing = "refuse",
+) -> Predictions:
+    """Decode the window after each of `events`, or one `every` so many seconds."""
+    rate = recording.sampling_rate
+    if recording.unit != decoder.unit:
+        takes = "raw EEG" if decoder.unit == MICROVOLTS else "a headset's band powers"
+        raise NeuroStepError(
+            f"This decoder takes {takes}, which {recording.source} does not hold. "
+            "Use a recording of the kind it was trained on."
+        )
+    rows = match_channels(decoder.channels, recording.channels, recording.source)
+    samples = decoder.samples_at(rate)
+    if every is None:
+        onsets = event_onsets(recording, events)
+        firsts = first_samples(onsets, decoder.window_start, rate)
+    elif every * rate >= 1 - 1e-9 and np.isfinite(every):
+        steps = np.arange(int((recording.samples - samples) / (every * rate) + 1e-9) + 1)
+        firsts = first_samples(steps * every, 0, rate)
+        onsets = firsts / rate
+    else:
+        raise NeuroStepError(f"--every must be one sample or more. Use at least {1 / rate:g}.")
+    kept, answers, counts = [], [], Counter[str]()
+    for first in range(0, len(firsts), BATCH_SIZE):
+        batch = firsts[first : first + BATCH_SIZE]
+        cut = cut_windows(recording, rows, batch, samples, missing, "--missing ")
+        counts += cut.counts
+        if len(cut.kept):
+            if decoder.unit == MICROVOLTS:
+                check_amplitude(cut.windows, recording.source, "--unit")
+            answers.append(decoder.predict_proba(cut.windows, sampling_rate=rate))
+            kept.append(first + cut.kept)
+    if not kept:
+        raise NeuroStepError(
+            f"{recording.source} has no whole, live window of {samples / rate:g} s to decode "
+            f"(it lasts {recording.seconds:g} s). Use a longer recording, or check its signal."
+        )
+    return Predictions(onsets[np.concatenate(kept)], np.concatenate(answers), counts)

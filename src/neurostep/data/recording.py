@@ -1,0 +1,78 @@
+"""The one description of a recording, whatever file it came from."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from neurostep.runtime.units import MICROVOLTS
+
+Kind = Literal["eeg", "eog", "bad", "other"]
+_MARKER = re.compile(r"(?:stimulus/)?s?0*(\d+)(?:\.0+)?")
+
+
+class Event(NamedTuple):
+    onset: float  # seconds from the first sample
+    duration: float  # seconds; 0 if unknown
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A continuous signal with everything needed to interpret it."""
+
+    signal: np.ndarray  # float32 [channels, samples], in `unit`; NaN where a value is missing
+    channels: tuple[str, ...]  # in 10-05 spelling where they have one
+    kinds: tuple[Kind, ...]  # decoders take the "eeg" channels unless told otherwise
+    sampling_rate: float  # Hz
+    events: tuple[Event, ...] = ()  # in time order
+    # Sample ranges [first, end) that no window may cross; first == end marks a jump in time.
+    gaps: tuple[tuple[int, int], ...] = ()
+    unit: str | None = MICROVOLTS  # or HEADSET_UNITS; None only if read with need_unit=False
+    source: str = "The recording"
+    simulated: bool = False
+    ignored_channels: tuple[str, ...] = ()  # triggers, clocks and sensors that measure no voltage
+    notes: tuple[str, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return self.signal.shape[1]
+
+    @property
+    def seconds(self) -> float:
+        return self.samples / self.sampling_rate
+
+    def indices_of(self, kind: Kind) -> list[int]:
+        return [index for index, own in enumerate(self.kinds) if own == kind]
+
+    def event_counts(self) -> dict[str, int]:
+        return dict(sorted(Counter(event.label for event in self.events).items()))
+
+    def crosses_gap(self, firsts: np.ndarray, samples: int) -> np.ndarray:
+        """For windows that begin at the samples `firsts`, whether each meets a gap."""
+        crosses = np.zeros(len(firsts), bool)
+        for first, end in self.gaps:
+            crosses |= (firsts < end) & (firsts + samples > first)
+        return crosses
+
+
+def _compact(label: str) -> str:
+    return "".join(label.split()).casefold()
+
+
+def _code(label: str) -> str:
+    """What is left of `Stimulus/S  1`, `S1` or `1.0`: `1`."""
+    match = _MARKER.fullmatch(_compact(label))
+    return match[1] if match else _compact(label).removeprefix("stimulus/")
+
+
+def labels_called(name: str, labels: Iterable[str]) -> set[str]:
+    """The event labels that a user means by `name`: the closest spellings there are."""
+    labels = set(labels)
+    for spelling in (str, _compact, _code):
+        if found := {label for label in labels if spelling(label) == spelling(name)}:
+            return found
+    return set()

@@ -1,0 +1,85 @@
+"""Labelled raw windows: what decoders are trained and scored on."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from neurostep.runtime import windows as windowing
+from neurostep.runtime.errors import NeuroStepError, listing
+
+PER_TRIAL = ("windows", "labels", "subjects", "runs", "onsets")
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """Each person's trials are together, in the order recorded."""
+
+    windows: np.ndarray  # float32 [trials, channels, samples], unfiltered
+    labels: np.ndarray  # [trials]: indices into `classes`
+    subjects: np.ndarray  # [trials] of str
+    runs: np.ndarray  # [trials] of str: the run, session or block, which splits keep whole
+    onsets: np.ndarray  # [trials]: the cue, in seconds of its recording
+    classes: tuple[str, ...]
+    channels: tuple[str, ...]
+    sampling_rate: float
+    window_start: float  # seconds after the cue
+    unit: str
+    simulated: bool = False
+    recorded_rate: float = np.inf  # the lowest rate at which any of the trials was recorded
+    counts: Counter[str] = field(default_factory=Counter)  # see cutting.COUNTED
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def take(self, index: np.ndarray) -> "Trials":
+        return replace(self, **{name: getattr(self, name)[index] for name in PER_TRIAL})
+
+    def with_notes(self, notes: Sequence[str]) -> "Trials":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def class_counts(self) -> dict[str, int]:
+        counts = np.bincount(self.labels, minlength=len(self.classes))
+        return dict(zip(self.classes, counts.tolist(), strict=True))
+
+
+def join(parts: Sequence[Trials]) -> Trials:
+    """Trials of several recordings, on the channels they share and at their commonest rate."""
+    model = max(parts, key=lambda p: sum(q.sampling_rate == p.sampling_rate for q in parts))
+    rate, samples = model.sampling_rate, model.windows.shape[2]
+    everywhere = set.intersection(*({name.casefold() for name in p.channels} for p in parts))
+    channels = tuple(name for name in parts[0].channels if name.casefold() in everywhere)
+    unshared = {name for p in parts for name in p.channels if name.casefold() not in everywhere}
+    notes = [note for part in parts for note in part.notes]
+    if not channels or len({part.unit for part in parts}) > 1:
+        raise NeuroStepError(
+            f"The recordings have no channel in common (they have {listing(sorted(unshared))}). "
+            "Name their channels alike, or choose recordings of one kind."
+        )
+    if unshared:
+        notes.append(f"Not in every recording, so left out: {listing(sorted(unshared))}.")
+    rates = {p.sampling_rate for p in parts if not windowing.same_rate(p.sampling_rate, rate)}
+    if rates:
+        others = listing(f"{other:g}" for other in sorted(rates))
+        notes.append(f"Trials recorded at {others} Hz were resampled to {rate:g} Hz.")
+    windows = np.empty((sum(map(len, parts)), len(channels), samples), np.float32)
+    first = 0
+    for part in parts:
+        own = [name.casefold() for name in part.channels]
+        picked = part.windows[:, [own.index(name.casefold()) for name in channels]]
+        windows[first : first + len(part)] = windowing.resample(
+            picked, part.sampling_rate, samples, rate
+        )
+        first += len(part)
+    return replace(
+        model,
+        windows=windows,
+        **{name: np.concatenate([getattr(p, name) for p in parts]) for name in PER_TRIAL[1:]},
+        channels=channels,
+        simulated=any(part.simulated for part in parts),
+        recorded_rate=min(part.recorded_rate for part in parts),
+        counts=sum((part.counts for part in parts), Counter()),
+        notes=tuple(dict.fromkeys(notes)),
+    )

@@ -1,0 +1,146 @@
+"""The computation from a raw window to a model's input. Training and the graph both run it."""
+
+from typing import Self
+
+import numpy as np
+
+from neurostep.data import filters, ica
+from neurostep.data.trials import Trials
+from neurostep.export import ops
+from neurostep.export.graph import Array
+from neurostep.models.base import SignalInfo
+from neurostep.preprocessing.settings import MAX_WINDOW_SAMPLES, Preprocess
+from neurostep.runtime.channels import match_channels
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.units import MICROVOLTS
+from neurostep.runtime.windows import resampling_matrix, samples_at
+
+_CHUNK_VALUES = 2**21
+
+
+class Preprocessor:
+    """Offset, artifact components, reference, filter and rate, in that order."""
+
+    def __init__(self, settings: Preprocess, trials: Trials) -> None:
+        """Takes only the layout from `trials`; `fit` learns from their signal."""
+        self.settings = settings
+        self.channels, self.rate = trials.channels, trials.sampling_rate
+        self.samples, self.is_voltage = trials.windows.shape[2], trials.unit == MICROVOLTS
+        self._check(min(self.rate, trials.recorded_rate))
+        kept, self._reference = self._referencing()
+        self._spatial = self._reference
+        self.removed_components: list[tuple[str, float]] = []
+        rate = settings.resample or self.rate
+        self.output = SignalInfo(
+            channels=tuple(self.channels[row] for row in kept),
+            sampling_rate=rate,
+            samples=max(1, samples_at(rate, self.samples, self.rate)),
+            band=settings.passband or (0.0, min(rate, self.rate) / 2),
+            is_voltage=self.is_voltage,
+        )
+
+    @property
+    def min_sampling_rate(self) -> float:
+        """The lowest rate, in Hz, at which a signal holds all that passes."""
+        band = self.settings.passband
+        return min(self.rate, 2 * filters.highest_frequency(band)) if band else self.rate
+
+    def fit(self, windows: np.ndarray, seed: int) -> Self:
+        """Learn the artifact components, if asked to, from raw training windows."""
+        if self.settings.ica:
+            wide = filters.band_pass(windows, self.rate, ica.label_band(self.rate))
+            found = ica.decompose(
+                wide, self.channels, self.rate, self.settings.ica_components, seed
+            )
+            removed = found.artifacts(self.settings.ica_threshold)
+            self.removed_components = [found.labels()[index] for index in removed]
+            removal = found.removal(removed)
+            self._spatial = removal if self._reference is None else self._reference @ removal
+        return self
+
+    def apply(self, x: Array) -> Array:
+        """float32 `[batch, channels, samples]`, as an array or a tensor."""
+        settings = self.settings
+        if self.is_voltage:
+            # First, and exactly: float32 sums would lose the EEG beside an offset of 60,000 uV.
+            x = x - ops.take(x, [0])
+            if settings.passband is None:
+                x = x - ops.mean(x, 2)
+        if self._spatial is not None:
+            x = self._spatial.astype(np.float32) @ x
+        band = settings.band if settings.filter == "cosine" else None
+        if band or settings.notch:
+            for factor in filters.cosine_filter(self.samples, self.rate, band, settings.notch):
+                x = ops.project(x, factor)
+        if settings.filter == "moving_median":
+            x = filters.moving_median(x, settings.smoothing_samples)
+        elif settings.filter not in (None, "cosine"):
+            shape = (settings.band, settings.smoothing_samples, settings.savgol_degree)
+            x = ops.project(
+                x, filters.filter_matrix(settings.filter, self.samples, self.rate, *shape)
+            )
+        if self.output.sampling_rate != self.rate:
+            new = (self.output.samples, self.output.sampling_rate)
+            x = ops.project(x, resampling_matrix(self.samples, self.rate, *new))
+        return x
+
+    def transform(self, windows: np.ndarray) -> np.ndarray:
+        """`apply` to any number of raw windows, a few at a time."""
+        result = np.empty(
+            (len(windows), len(self.output.channels), self.output.samples), np.float32
+        )
+        widening = self.settings.smoothing_samples if self.settings.filter == "moving_median" else 1
+        step = max(1, _CHUNK_VALUES // (len(self.channels) * self.samples * widening))
+        for first in range(0, len(windows), step):
+            result[first : first + step] = self.apply(windows[first : first + step])
+        return result
+
+    def _referencing(self) -> tuple[list[int], np.ndarray | None]:
+        """The channels that the model sees, and the matrix that makes them from the input."""
+        settings, identity = self.settings, np.eye(len(self.channels))
+        everything = list(range(len(self.channels)))
+        if settings.reference == "average":
+            reference, kept = everything, everything
+        elif settings.reference_channels:
+            reference = match_channels(settings.reference_channels, self.channels)
+            chosen = match_channels(settings.chosen_channels, self.channels)
+            kept = chosen or [row for row in everything if row not in reference]
+        else:
+            return everything, None
+        matrix = identity[kept] - identity[reference].mean(axis=0)
+        if not matrix.any():
+            raise NeuroStepError(
+                "The reference leaves no signal. Use more channels, or preprocess.reference=null."
+            )
+        return kept, matrix
+
+    def _check(self, recorded_rate: float) -> None:
+        settings = self.settings
+        if self.samples > MAX_WINDOW_SAMPLES:
+            raise NeuroStepError(
+                f"A window has {self.samples} samples, over the limit of {MAX_WINDOW_SAMPLES}. "
+                "Lower preprocess.length, or export the recordings at a lower rate."
+            )
+        for_voltages = (settings.passband, settings.notch, settings.reference, settings.reject)
+        if not self.is_voltage and (any(for_voltages) or settings.ica):
+            raise NeuroStepError(
+                "A headset's band powers are no raw signal: bands, references, amplitude limits "
+                "and ICA make no sense on them. Use preprocess=rows."
+            )
+        if settings.resample and settings.resample > self.rate:
+            raise NeuroStepError(
+                f"preprocess.resample is above the recordings' {self.rate:g} Hz. Lower it."
+            )
+        rate = min(recorded_rate, settings.resample or np.inf)
+        if (band := settings.passband) and band[1] >= rate / 2:
+            raise NeuroStepError(
+                f"A signal at {rate:g} Hz holds nothing above {rate / 2:g} Hz, but the band "
+                f"reaches {band[1]:g} Hz. Lower preprocess.band, or use a higher rate."
+            )
+        if band and (band[1] - band[0]) * self.samples / self.rate < 1:
+            raise NeuroStepError(
+                "The window is too short to resolve the band. Raise preprocess.length, "
+                "or widen preprocess.band."
+            )
+        if settings.ica:
+            ica.check_decomposable(self.channels, self.rate, "dataset.channel_names")

@@ -1,0 +1,84 @@
+"""The `preprocess` config."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from neurostep.data import filters
+from neurostep.data.cutting import Missing
+from neurostep.data.loading import TrialSpec
+from neurostep.runtime.errors import NeuroStepError
+
+MAX_WINDOW_SAMPLES = 10_000  # a filter's matrix grows with the square of this
+
+
+@dataclass(kw_only=True)
+class Preprocess:
+    start: float = 0.5
+    length: PositiveFloat | None = 3.0
+    min_length: NonNegativeFloat = 1.0
+    channels: list[str] | str | None = None
+    reference: list[str] | str | None = None
+    filter: filters.Kind | None = "cosine"
+    band: tuple[NonNegativeFloat, PositiveFloat] | None = (8.0, 30.0)
+    notch: Literal[50, 60] | None = None
+    smoothing_samples: PositiveInt = 75
+    savgol_degree: NonNegativeInt = 3
+    resample: PositiveFloat | None = None
+    reject: PositiveFloat | None = None
+    missing: Missing = "refuse"
+    outliers: PositiveFloat | None = None
+    ica: bool = False
+    ica_components: Annotated[int, Field(ge=2)] = 15
+    ica_threshold: Annotated[float, Field(ge=0, le=1)] = 0.9
+
+    def __post_init__(self) -> None:
+        if self.band and self.band[0] >= self.band[1]:
+            raise NeuroStepError("preprocess.band must rise, as in preprocess.band=[8,30].")
+        if self.filter in ("butterworth", "first_order") and not self.band:
+            raise NeuroStepError(f"{self.filter} is a band-pass. Give preprocess.band=[8,30].")
+
+    @property
+    def passband(self) -> filters.Band | None:
+        """The band, if the filter is one that has a band."""
+        return self.band if self.filter in filters.BAND_PASSES else None
+
+    @property
+    def chosen_channels(self) -> tuple[str, ...]:
+        return (self.channels,) if isinstance(self.channels, str) else tuple(self.channels or ())
+
+    @property
+    def reference_channels(self) -> tuple[str, ...]:
+        if isinstance(self.reference, str):
+            return () if self.reference in ("average", "none") else (self.reference,)
+        return tuple(self.reference or ())
+
+    def trial_spec(self, imagery_seconds: float | None, notes: list[str]) -> TrialSpec:
+        """The window that fits a trial of that length."""
+        start, length = self.start, self.length
+        if imagery_seconds is None:
+            if length is None:
+                raise NeuroStepError(
+                    "The events do not say how long a trial lasts. Give dataset.trial_seconds."
+                )
+            notes.append(
+                f"The events do not say how long a trial lasts, so imagery is taken to go on for "
+                f"{start + length:g} s. If it ends sooner, give dataset.trial_seconds."
+            )
+            imagery_seconds = start + length
+        shortest = min(self.min_length, length or imagery_seconds, imagery_seconds)
+        if imagery_seconds - start < shortest - 1e-9 and start < imagery_seconds:
+            start = imagery_seconds - shortest
+            notes.append(
+                f"Trials last only {imagery_seconds:g} s, so the window starts {start:g} s after "
+                f"the cue in place of {self.start:g} s (preprocess.min_length)."
+            )
+        if start >= imagery_seconds:
+            raise NeuroStepError(
+                f"The window starts at {start:g} s, but a trial ends at {imagery_seconds:g} s. "
+                "Lower preprocess.start."
+            )
+        seconds = min(length or float("inf"), imagery_seconds - start)
+        channels = self.chosen_channels or None
+        return TrialSpec(start, seconds, channels, self.reference_channels, self.missing)

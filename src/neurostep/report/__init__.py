@@ -1,0 +1,1 @@
+"""Pages that need no network: everything is inside the one file. Internal."""

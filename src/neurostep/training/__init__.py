@@ -1,0 +1,1 @@
+"""One fit, and a whole run. Internal: use `neurostep train`."""

@@ -1,0 +1,84 @@
+"""A composed Hydra config as checked objects."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal, TypeVar
+
+from hydra.utils import get_class
+from pydantic import Field, TypeAdapter, ValidationError
+
+from neurostep.data.datasets.base import Dataset
+from neurostep.evaluation.splits import Evaluation
+from neurostep.models.base import Model
+from neurostep.preprocessing.settings import Preprocess
+from neurostep.runtime.errors import NeuroStepError, unknown_name
+
+Built = TypeVar("Built")
+_GROUPS = ("model", "dataset", "preprocess", "evaluation", "compute")
+
+
+@dataclass(kw_only=True)
+class General:
+    scope: Literal["person", "pooled"]
+    seed: Annotated[int, Field(ge=0, lt=2**32)]
+    output: str | None
+    cache: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What to run. `model` is the unfitted pattern from which each fit is cloned."""
+
+    config: dict[str, Any]
+    general: General
+    dataset: Dataset
+    preprocess: Preprocess
+    evaluation: Evaluation
+    model: Model
+
+
+def build(kind: type[Built], values: dict[str, Any], prefix: str) -> Built:
+    """The dataclass `kind` from config `values`, or an error that names the key."""
+    known = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    for key, value in values.items():
+        if key not in known:
+            raise unknown_name("key", prefix + key, (prefix + name for name in known))
+        if isinstance(value, float) and value - value != 0:
+            raise NeuroStepError(f"{prefix}{key}={value} is not valid. Give a finite number.")
+    try:
+        return TypeAdapter(kind).validate_python(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0])
+        if (
+            isinstance(values.get(key), dict)
+            and first["loc"][1:2]
+            and first["loc"][1] in values[key]
+        ):
+            key, value = f"{key}.{first['loc'][1]}", first["input"]
+        else:
+            value = values.get(key)
+        reason = first["msg"].replace("Input should", "It should")
+        raise NeuroStepError(f"{prefix}{key}={value} is not valid. {reason}.") from None
+
+
+def _build_target(config: dict[str, Any], group: str) -> Any:
+    values = {key: value for key, value in config[group].items() if key not in ("_target_", "name")}
+    return build(get_class(config[group]["_target_"]), values, f"{group}.")
+
+
+def make_plan(config: dict[str, Any]) -> Plan:
+    general = build(General, {k: v for k, v in config.items() if k not in _GROUPS}, "")
+    evaluation = build(Evaluation, config["evaluation"], "evaluation.")
+    if evaluation.name == "people" and general.scope == "person":
+        raise NeuroStepError(
+            "evaluation=people tests on people left out, which a decoder per person cannot do. "
+            "Use scope=pooled."
+        )
+    return Plan(
+        config=config,
+        general=general,
+        dataset=_build_target(config, "dataset"),
+        preprocess=build(Preprocess, config["preprocess"], "preprocess."),
+        evaluation=evaluation,
+        model=_build_target(config, "model"),
+    )

@@ -1,0 +1,51 @@
+"""One fit: everything that is learned, learned from the trials given and no others."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import clone
+
+from neurostep.data.trials import Trials
+from neurostep.evaluation.splits import FEWEST_TO_TRAIN
+from neurostep.export.graph import Tensor
+from neurostep.models.base import Model
+from neurostep.preprocessing.preprocessor import Preprocessor
+from neurostep.preprocessing.screening import outlier_rows
+from neurostep.preprocessing.settings import Preprocess
+from neurostep.runtime.errors import NeuroStepError
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDecoder:
+    """Raw windows to probabilities. This is what is scored, and what is exported."""
+
+    preprocessor: Preprocessor
+    model: Model
+    counts: Counter[str]
+
+    def predict_proba(self, windows: np.ndarray) -> np.ndarray:
+        return self.model.predict_proba(self.preprocessor.transform(windows))
+
+    def to_graph(self, windows: Tensor) -> Tensor:
+        return self.model.to_graph(self.preprocessor.apply(windows))
+
+
+def fit_decoder(trials: Trials, settings: Preprocess, pattern: Model, seed: int) -> FittedDecoder:
+    preprocessor = Preprocessor(settings, trials)
+    model = clone(pattern).set_params(signal=preprocessor.output, seed=seed)
+    model.check()
+    filtered = preprocessor.fit(trials.windows, seed).transform(trials.windows)
+    labels, counts = trials.labels, Counter[str]()
+    groups = trials.subjects if len(set(trials.subjects)) > 1 else trials.runs
+    if settings.outliers is not None:
+        rows = outlier_rows(filtered, settings.outliers, preprocessor.is_voltage)
+        kept = ~rows.any(axis=1)
+        counts.update(outlier_rows=int(rows.sum()), outlier_trials=int(sum(~kept)))
+        filtered, labels, groups = filtered[kept], labels[kept], groups[kept]
+        if np.bincount(labels, minlength=len(trials.classes)).min() < FEWEST_TO_TRAIN:
+            raise NeuroStepError(
+                f"{sum(~kept)} of {len(kept)} training trials hold an outlier row, which leaves "
+                "too few of a class. Raise preprocess.outliers."
+            )
+    return FittedDecoder(preprocessor, model.fit(filtered, labels, groups), counts)

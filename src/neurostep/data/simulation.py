@@ -132,7 +132,7 @@ def simulate_session(
         waves = _noise(day, len(rhythmic), samples, peak) * waxing
         return waves * np.repeat(np.float32(microvolts), [4, 2, 3])[:, None]
 
-    rhythms = rhythm(mu_hz, 1.0, [4.5, 6, 9]) + rhythm(beta_hz, 2.5, [3.5, 2.5, 1])
+    rhythms = rhythm(mu_hz, 1.0, [6, 6, 9]) + rhythm(beta_hz, 2.5, [5, 2.5, 1])
     rhythms[: len(_LEGS)] *= _weakening(day, labels, onsets, samples, depth)
     background = 5 * _noise(day, len(scattered), samples, (frequencies + 0.5) ** (-slope / 2))
     signal = patterns @ np.vstack([rhythms, background]) + _artifacts(day, samples, frequencies)

@@ -18,7 +18,7 @@ __all__ = ["CspLda"]
 class CspLda(PipelineModel):
     """`n_filters` per two-class contrast; one shrunk LDA over the features of all contrasts."""
 
-    n_filters: PositiveInt = 6
+    n_filters: PositiveInt = 4
     multiclass: Multiclass = "ovr"
 
     def build_pipeline(self, n_classes: int) -> Pipeline:

@@ -8,6 +8,7 @@ from scipy.fft import next_fast_len
 from torch import nn
 from torch.nn import functional
 
+from neurostep.models.blocks.dropout import Dropout
 from neurostep.models.blocks.network import NetworkModel
 
 __all__ = ["EegNet"]
@@ -55,13 +56,13 @@ class EegNetModule(nn.Module):
             nn.BatchNorm1d(maps),
             nn.ELU(),
             nn.AvgPool1d(first_pool),
-            nn.Dropout(model.dropout),
+            Dropout(model.dropout),
             nn.Conv1d(maps, maps, kernel, padding=kernel // 2, groups=maps, bias=False),
             nn.Conv1d(maps, maps, 1, bias=False),
             nn.BatchNorm1d(maps),
             nn.ELU(),
             nn.AvgPool1d(second_pool),
-            nn.Dropout(model.dropout),
+            Dropout(model.dropout),
             nn.Flatten(),
         )
         self.head = nn.Linear(maps * (length // first_pool // second_pool), n_classes)

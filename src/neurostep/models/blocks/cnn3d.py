@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import nn
 
+from neurostep.models.blocks.dropout import Dropout
 from neurostep.models.blocks.grid import SIDE, grid_matrix
 
 
@@ -22,11 +23,11 @@ def _branch(length: int, dropout: float) -> nn.Sequential:
     return nn.Sequential(
         *_same_depthwise(SIDE, SIDE, 9, 1),
         nn.ELU(),
-        nn.Dropout(dropout),
+        Dropout(dropout),
         *_same_depthwise(SIDE, 36, 3, 6),
         nn.BatchNorm2d(36),
         nn.ELU(),
-        nn.Dropout(dropout),
+        Dropout(dropout),
         nn.ZeroPad2d((0, -length % first, 0, 0)),
         nn.AvgPool2d((3, first)),
         *_same_depthwise(36, 72, 2, 3),
@@ -53,4 +54,8 @@ class Cnn3d(nn.Module):
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         volume = (self.grid @ x).unflatten(1, (SIDE, SIDE))
         turned = volume.transpose(1, 2).flip(1)
+        if self.training:  # the same values, in the layout that depthwise kernels are quickest in
+            volume, turned = (
+                view.contiguous(memory_format=torch.channels_last) for view in (volume, turned)
+            )
         return self.head(torch.cat([self.rows(volume), self.columns(turned)], dim=1))

@@ -27,6 +27,20 @@ def oas_covariances(x: Array) -> Array:
     return (1.0 - shrinkage) * sample + shrinkage * variance * identity
 
 
+def whitening_matrix(windows: np.ndarray, ridge: float) -> np.ndarray:
+    """`[channels, channels]` that decorrelates `[trials, channels, samples]`.
+
+    It is symmetric, so each output stays at its electrode, as with a surface Laplacian. `ridge`,
+    a share of the mean variance, keeps the weakest directions, which are noise, from growing.
+    """
+    mean = np.zeros((windows.shape[1],) * 2)
+    for window in windows:
+        scatter = window @ window.T
+        mean += scatter / (np.trace(scatter) + _FLOOR)  # a loud trial counts no more than another
+    variances, directions = np.linalg.eigh(mean * len(mean) / np.trace(mean))
+    return (directions / np.sqrt(variances.clip(0) + ridge)) @ directions.T
+
+
 class Covariances(TraceableStep):
     """`[trials, channels, samples]` to `[trials, channels, channels]`."""
 

@@ -13,6 +13,7 @@ from neurostep.export import ops
 from neurostep.export.graph import Array, Tensor
 from neurostep.export.networks import network_to_graph
 from neurostep.models.base import Model, SignalInfo
+from neurostep.models.blocks.covariance import whitening_matrix
 from neurostep.models.blocks.lightning import Schedule, train_network
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import atomic_path
@@ -53,6 +54,7 @@ class NetworkModel(Model):
     max_epochs: PositiveInt = 100
     patience: PositiveInt = 20
     validation_share: Annotated[float, Field(gt=0, le=0.5)] = 0.16
+    whitening: PositiveFloat | None = 0.3  # the ridge of `whitening_matrix`; None: no whitening
     accelerator: str = "auto"
 
     @abstractmethod
@@ -83,8 +85,11 @@ class NetworkModel(Model):
         self.classes_, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
         if counts.min() < 2:
             raise NeuroStepError("A network needs two trials of each class. Record more.")
-        features = self._features_in_chunks(X)
         watched = validation_mask(labels, groups, self.validation_share, self.seed)
+        self.spatial_ = np.eye(X.shape[1], dtype=np.float32)
+        if self.whitening and self.described_signal.is_voltage:
+            self.spatial_[:] = whitening_matrix(X[~watched], self.whitening)
+        features = self._features_in_chunks(X)
         statistics = self.statistics(features[~watched])
         self.centre_, self.scale_ = (np.asarray(value, np.float32) for value in statistics)
         features = self._standardise(features)
@@ -107,10 +112,12 @@ class NetworkModel(Model):
         return ops.softmax(scores.numpy())
 
     def to_graph(self, x: Tensor) -> Tensor:
-        return ops.softmax(network_to_graph(self.network_, self._standardise(self.features(x))))
+        features = self._standardise(self.features(self.spatial_ @ x))
+        return ops.softmax(network_to_graph(self.network_, features))
 
     def save_checkpoint(self, path: Path) -> None:
-        scaling = {"centre": torch.tensor(self.centre_), "scale": torch.tensor(self.scale_)}
+        fitted = {"spatial": self.spatial_, "centre": self.centre_, "scale": self.scale_}
+        scaling = {name: torch.tensor(value) for name, value in fitted.items()}
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             torch.save(self.checkpoint_ | scaling, file)
 
@@ -119,4 +126,4 @@ class NetworkModel(Model):
 
     def _features_in_chunks(self, X: np.ndarray) -> np.ndarray:
         chunks = (np.asarray(X[i : i + _CHUNK], np.float32) for i in range(0, len(X), _CHUNK))
-        return np.concatenate([self.features(chunk) for chunk in chunks])
+        return np.concatenate([self.features(self.spatial_ @ chunk) for chunk in chunks])

@@ -61,7 +61,7 @@ def cut_windows(
     usable = ~absent.any(axis=(1, 2))
     if not usable.all():
         if missing == "refuse":
-            names = [recording.channels[rows[i]] for i in np.flatnonzero(absent.any(axis=(0, 2)))]
+            names = [recording.channels[row] for row in np.array(rows)[absent.any(axis=(0, 2))]]
             raise NeuroStepError(
                 f"{recording.source} has NaN or missing values in {listing(names, 6)}, first in "
                 f"the window at {firsts[kept][~usable][0] / recording.sampling_rate:g} s. "

@@ -83,11 +83,13 @@ def decompose(
     live = np.flatnonzero(spread > 1e-3 * np.median(spread))
     averaging = np.eye(len(live)) - 1 / max(1, len(live))
     referenced = averaging @ own[:, live]
-    variances = np.linalg.eigvalsh(np.cov(np.hstack(referenced))) if len(live) > 2 else np.ones(1)
+    variances = (
+        np.linalg.eigvalsh(np.cov(np.hstack([*referenced]))) if len(live) > 2 else np.ones(1)
+    )
     rank = int(np.sum(variances > 1e-7 * variances[-1]))
     if rank < 2:
         raise NeuroStepError("Too few channels carry a signal for ICA. Check the electrodes.")
-    info = scalp_info([channels[row] for row in live], rate)
+    info = scalp_info([channels[row] for row in live.tolist()], rate)
     with mne.use_log_level("error"), warnings.catch_warnings():
         # ICLabel warns of any band but 1-100 Hz, which a slow recording cannot have.
         warnings.filterwarnings("ignore", "The provided .* is not filtered")
@@ -103,6 +105,6 @@ def decompose(
     whitened = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
     unmixing[:, live] = (whitened / (1e6 * ica.pre_whitener_.T)) @ averaging
     # Regressed on the signal as it came, so that removal leaves its reference as it was.
-    signal = np.hstack(own)
+    signal = np.hstack([*own])
     patterns = np.linalg.lstsq((unmixing @ signal).T, signal.T, rcond=None)[0].T
     return Components(unmixing, patterns, probabilities)

@@ -13,7 +13,7 @@ FLAT_MICROVOLTS = 0.1  # RMS at 1-40 Hz
 NOISY_TIMES_MEDIAN = 4.0
 NOISY_MICROVOLTS = 300.0
 CLIPPED_SHARE = 0.002  # of the samples, held at the channel's highest or lowest value
-HUM_DECIBELS = 10.0  # above the neighbouring frequencies
+HUM_DECIBELS = 10.0  # above the neighbouring frequencies; twice that in a single segment
 
 
 def _clipped_share(values: np.ndarray) -> float:
@@ -61,13 +61,17 @@ def signal_quality(recording: Recording) -> dict[str, Any]:
         "noisy": [name for name, size in live.items() if size > limit],
         "clipped": clipped,
         "missing_values": missing,
-        "mains": _mains({name: hums[name] for name in live}),
+        "mains": _mains({name: hums[name] for name in live}, recording.seconds),
     }
 
 
-def _mains(hums: dict[str, dict[int, tuple[float, float]]]) -> dict[str, Any] | None:
+def _mains(
+    hums: dict[str, dict[int, tuple[float, float]]], seconds: float
+) -> dict[str, Any] | None:
+    # The spectrum of a short recording is rough enough to have high peaks by chance.
+    limit = HUM_DECIBELS * (1 + 1 / max(1, seconds - 1))
     humming = {
-        mains: {name: hum[mains][1] for name, hum in hums.items() if hum[mains][0] > HUM_DECIBELS}
+        mains: {name: hum[mains][1] for name, hum in hums.items() if hum[mains][0] > limit}
         for mains in (50, 60)
     }
     mains = max(humming, key=lambda frequency: sum(humming[frequency].values()))

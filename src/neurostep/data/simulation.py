@@ -130,7 +130,7 @@ def simulate_session(
         peak = np.exp(-0.5 * ((frequencies - centre) / width) ** 2)
         waxing = 1 + 0.15 * _noise(day, len(rhythmic), samples, np.exp(-frequencies / 0.1))
         waves = _noise(day, len(rhythmic), samples, peak) * waxing
-        return waves * np.repeat(np.float32(microvolts), [4, 2, 3])[:, None]
+        return waves * np.repeat(np.array(microvolts, np.float32), [4, 2, 3])[:, None]
 
     rhythms = rhythm(mu_hz, 1.0, [6, 6, 9]) + rhythm(beta_hz, 2.5, [5, 2.5, 1])
     rhythms[: len(_LEGS)] *= _weakening(day, labels, onsets, samples, depth)
@@ -139,7 +139,7 @@ def simulate_session(
     return Recording(
         signal=signal.astype(np.float32),
         channels=CHANNELS,
-        kinds=("eeg",) * len(CHANNELS),
+        kinds=tuple("eeg" for _ in CHANNELS),
         sampling_rate=RATE,
         events=tuple(Event(float(t), 0.0, MARKERS[c]) for t, c in zip(onsets, labels, strict=True)),
         simulated=True,

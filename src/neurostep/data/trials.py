@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -73,10 +74,13 @@ def join(parts: Sequence[Trials]) -> Trials:
             picked, part.sampling_rate, samples, rate
         )
         first += len(part)
+    described: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in PER_TRIAL[1:]
+    }
     return replace(
         model,
         windows=windows,
-        **{name: np.concatenate([getattr(p, name) for p in parts]) for name in PER_TRIAL[1:]},
+        **described,
         channels=channels,
         simulated=any(part.simulated for part in parts),
         recorded_rate=min(part.recorded_rate for part in parts),

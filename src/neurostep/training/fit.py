@@ -40,7 +40,7 @@ def fit_decoder(trials: Trials, settings: Preprocess, pattern: Model, seed: int)
     groups = trials.subjects if len(set(trials.subjects)) > 1 else trials.runs
     if settings.outliers is not None:
         rows = outlier_rows(filtered, settings.outliers, preprocessor.is_voltage)
-        kept = ~rows.any(axis=1)
+        kept = rows.sum(axis=1) == 0
         counts.update(outlier_rows=int(rows.sum()), outlier_trials=int(sum(~kept)))
         filtered, labels, groups = filtered[kept], labels[kept], groups[kept]
         if np.bincount(labels, minlength=len(trials.classes)).min() < FEWEST_TO_TRAIN:

@@ -71,8 +71,11 @@ def run_job(name: str, trials: Trials, plan: Plan, folder: RunFolder) -> JobResu
         ]
         for i in np.flatnonzero(tested)
     ]
-    decoder = {"file": path.relative_to(folder.path).as_posix(), "counts": dict(+final.counts)}
-    decoder["removed_components"] = final.preprocessor.removed_components
+    decoder = {
+        "file": path.relative_to(folder.path).as_posix(),
+        "counts": dict(+final.counts),
+        "removed_components": final.preprocessor.removed_components,
+    }
     return JobResult(subjects, predictions, decoder, final.counts)
 
 

@@ -120,7 +120,7 @@ class _Run:
 
     def _finish(self) -> dict[str, Any]:
         config, results = self.plan.config, self.results.values()
-        subjects = {
+        subjects: dict[str, dict[str, Any]] = {
             name: score | {"counts": dict(+self.counts[name])}
             for result in results
             for name, score in result.subjects.items()

@@ -36,7 +36,9 @@ def _continues_a_fif(path: Path) -> bool:
 
 def find_recordings(dataset: Dataset, pattern: str | None) -> list[Path]:
     """Every recording under the root that matches `pattern`, in the order of their names."""
-    root, found, skipped, visited = dataset.folder, [], [], set()
+    root, visited = dataset.folder, set()
+    found: list[Path] = []
+    skipped: list[Path] = []
     for folder, subfolders, names in os.walk(root, followlinks=True):
         visited.add(Path(folder).resolve())
         subfolders[:] = [

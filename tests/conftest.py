@@ -1,0 +1,63 @@
+import os
+import shutil
+from pathlib import Path
+
+# The tests run side by side, a core each. The libraries read this when they are imported.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from helpers.commands import train
+from helpers.recordings import lab_folder
+
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def _absent(reason):
+    (pytest.fail if os.environ.get("NEUROSTEP_NO_SKIPS") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NEUROSTEP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NEUROSTEP_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public recordings; see docs/development.md."""
+    beside = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("NEUROSTEP_TEST_DATA", beside)).absolute()
+    if not (folder / "physionet64").is_dir():
+        _absent("The public recordings are absent: set NEUROSTEP_TEST_DATA.")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return shutil.which("chromium") or _absent("Chromium is not on the PATH.")
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    """Overrides for two people's synthetic recordings, which no test may change."""
+    return lab_folder(tmp_path_factory.mktemp("lab"), people=("ann", "bob"))
+
+
+@pytest.fixture(scope="session")
+def lab_run(lab, tmp_path_factory):
+    return train(tmp_path_factory.mktemp("lab_run"), "model=csp_lda", *lab)
+
+
+@pytest.fixture(scope="session")
+def lab_decoder(lab_run):
+    return lab_run.path / "models" / "ann.onnx"

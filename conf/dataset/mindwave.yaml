@@ -1,12 +1,14 @@
+# @package _global_
 # A MindWave's band powers, as in Moreno-Castelblanco et al. 2025, doi:10.3390/s25206387.
 defaults:
-  - _people
+  - _people@dataset
   - _self_
   - override /preprocess: rows
 
-name: mindwave
-_target_: neurostep.data.datasets.mindwave.Mindwave
-pattern: null
-window_rows: 5
-encoding: null
-decimal: null
+dataset:
+  name: mindwave
+  _target_: neurostep.data.datasets.mindwave.Mindwave
+  pattern: null
+  window_rows: 5
+  encoding: null
+  decimal: null

@@ -25,6 +25,7 @@ Train decoders, score them on held-out trials, and export each as one ONNX file.
 Keys inside a group are set as dataset.root=FOLDER or preprocess.band=[8,30].
 --cfg job prints every key; -m runs each of several values, as in model=csp_lda,ts_lr."""
 _VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn")
+_FLAGS = (*_VALUE_FLAGS, "-m", "--multirun", "--resolve")
 
 
 def run(words: list[str]) -> None:
@@ -44,15 +45,33 @@ def run(words: list[str]) -> None:
     for before, word in zip(["", *words], words, strict=False):
         if word.startswith("-") or before in _VALUE_FLAGS:
             flags.append(word)
+            if word.startswith("-") and word.partition("=")[0] not in _FLAGS:
+                raise NeuroStepError(
+                    f"Unknown flag {word}. Write settings as KEY=VALUE, such as model=ts_lr; "
+                    "see `neurostep train --help`."
+                )
         else:
             overrides.append(hydra_override(word, is_multirun, check_choices=is_ours))
+    failures: list[BaseException] = []
+
+    def job(composed: Any) -> None:
+        try:
+            _train(composed)
+        except (NeuroStepError, OSError) as error:  # Hydra would print a banner above it
+            failures.append(error)
+
     with tempfile.TemporaryDirectory() as scratch:
         argv = ["neurostep train", *overrides, f"hydra.sweep.dir={quoted(scratch)}", *flags]
         with mock.patch("sys.argv", argv), mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"):
             try:
-                hydra.main(str(config_folder()), "config", version_base="1.3")(_train)()
+                hydra.main(str(config_folder()), "config", version_base="1.3")(job)()
             except (HydraException, OmegaConfBaseException) as error:
                 raise _config_mistake(error, overrides) from error
+    if len(failures) > 1:
+        reasons = " ".join(dict.fromkeys(map(str, failures)))
+        raise NeuroStepError(f"{len(failures)} of the runs failed. {reasons}")
+    if failures:
+        raise failures[0]
 
 
 def _keys(node: Any, prefix: str = "") -> Iterator[str]:

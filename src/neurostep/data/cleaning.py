@@ -10,7 +10,6 @@ from neurostep.data.filters import band_pass
 from neurostep.data.ica import Components, check_decomposable, decompose, label_band
 from neurostep.data.recording import Recording
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.runtime.units import check_amplitude
 
 _PIECE_SECONDS = 4
 
@@ -51,10 +50,9 @@ def clean(
             f"{recording.source} has NaN or missing values, which ICA would spread to every "
             "channel. Repair them first, or train with preprocess.ica and preprocess.missing."
         )
+    recording.check_unit(rows, "--unit")
     samples = round(_PIECE_SECONDS * rate)
     pieces = cut_windows(recording, rows, tiles(recording, samples), samples, "refuse", "").windows
-    if len(pieces):
-        check_amplitude(pieces, recording.source, "--unit")
     components = decompose(band_pass(pieces, rate, label_band(rate)), names, rate, count, seed)
     found = len(components.unmixing)
     if unknown := {*keep, *drop} - set(range(found)):

@@ -9,7 +9,7 @@ import numpy as np
 from neurostep.data.recording import Recording
 from neurostep.runtime import windows as windowing
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.runtime.units import MICROVOLTS
+from neurostep.runtime.units import MICROVOLTS, amplitudes, is_plausible
 
 Missing = Literal["refuse", "drop", "interpolate", "zero"]
 MOST_REPAIRED = 0.25  # share of a channel in a window; with more missing, the window is dropped
@@ -20,6 +20,7 @@ COUNTED = {
     "across_gap": "trials left out: the window meets a pause or a stretch marked bad",
     "overlapping": "trials left out: the next cue falls inside the window",
     "flat": "trials left out: every channel is flat",
+    "implausible": "trials left out: the signal is far too large or too small for EEG",
     "missing_values": "values missing inside windows",
     "incomplete": "trials left out: values are missing",
     "repaired": "trials had missing values filled in",
@@ -74,8 +75,10 @@ def cut_windows(
         counts.update(missing_values=int(absent.sum()), repaired=int(repairable.sum()))
         counts["incomplete"] = int(sum(~usable))
     if recording.unit == MICROVOLTS:
-        flat = windowing.is_flat(windows) & usable
-        counts["flat"], usable = int(flat.sum()), usable & ~flat
+        sizes = amplitudes(windows)
+        counts["flat"] = int(np.sum(usable & (sizes == 0)))
+        counts["implausible"] = int(np.sum(usable & (sizes > 0) & ~is_plausible(sizes)))
+        usable &= is_plausible(sizes)
     return Cut(windows if usable.all() else windows[usable], kept[usable], counts)
 
 

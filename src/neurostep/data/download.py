@@ -1,4 +1,4 @@
-"""Checksummed downloads that resume. The only code in NeuroStep that opens a connection."""
+"""Checksummed downloads that resume."""
 
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ _REMEDY = "Run the command again to resume, or fetch the data yourself and set d
 def _failure(url: str, error: requests.RequestException) -> NeuroStepError:
     refused = isinstance(error, requests.HTTPError) and error.response is not None
     cause = f"status {error.response.status_code}" if refused else "no connection, or it broke"
+    if isinstance(error, requests.exceptions.SSLError):
+        cause = "the server's certificate is not trusted"
     return NeuroStepError(f"Could not download {url} ({cause}). {_REMEDY}")
 
 
@@ -29,10 +31,10 @@ def fetch_json(url: str) -> Any:
         raise _failure(url, error) from error
 
 
-def download(url: str, target: Path, checksum: str) -> Path:
+def download(url: str, target: Path, checksum: str | None) -> Path:
     """Fetch `url` unless `target` exists; it only ever exists checked.
 
-    `checksum` is `sha256:HEX` or `md5:HEX`.
+    `checksum` is `sha256:HEX` or `md5:HEX`. Where none is published, only the length is checked.
     """
     if target.is_file():
         return target
@@ -45,8 +47,8 @@ def download(url: str, target: Path, checksum: str) -> Path:
         except requests.RequestException as error:
             if attempt == _ATTEMPTS or isinstance(error, requests.HTTPError):
                 raise _failure(url, error) from error
-    algorithm, _, expected = checksum.partition(":")
-    if file_digest(partial, algorithm) != expected:
+    algorithm, _, expected = (checksum or "").partition(":")
+    if checksum and file_digest(partial, algorithm) != expected.casefold():
         partial.unlink()
         raise NeuroStepError(
             f"The download of {url} has the wrong checksum and was discarded. "

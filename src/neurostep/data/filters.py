@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import linalg, ndimage, signal
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
@@ -13,6 +13,7 @@ from neurostep.runtime.windows import cosine_basis, cosine_frequencies
 Band = tuple[float, float]  # Hz
 Kind = Literal["cosine", "butterworth", "first_order", "savgol", "moving_average", "moving_median"]
 BAND_PASSES = ("cosine", "butterworth", "first_order")
+MAINS = (50, 60)  # Hz
 NOTCH_WIDTH = 2.0  # Hz on each side that are removed entirely
 
 
@@ -46,8 +47,25 @@ def cosine_filter(
         gain *= _ramp(np.abs(frequencies - notch), 1.5 * NOTCH_WIDTH, NOTCH_WIDTH / 2)
     orders = np.flatnonzero(gain > 1e-9)
     basis = cosine_basis(samples, orders)
-    # A drift is no short cosine series: without this it would leak into the band.
-    return signal.detrend(basis * gain[orders], axis=0), basis.T
+    stopped = [hum for hum in MAINS if hum == notch or (band and hum > highest_frequency(band))]
+    unwanted, analysis = _drift_and_hum(samples, rate, stopped), basis * gain[orders]
+    return analysis - unwanted @ (unwanted.T @ analysis), basis.T
+
+
+def _drift_and_hum(samples: int, rate: float, mains: list[int]) -> np.ndarray:
+    """Orthonormal columns that span a straight line, and hum within about 0.5 Hz of `mains`.
+
+    Neither is a short cosine series, so unless taken out first they leak into the band.
+    """
+    time, position = np.arange(samples) / rate, np.linspace(-1, 1, samples)
+    slow = np.polynomial.legendre.legvander(position, int(2 * samples / rate))
+    waves = [
+        slow * wave(2 * np.pi * hum * time)[:, None]
+        for hum in mains
+        for wave in (np.sin, np.cos)
+        if hum < rate / 2
+    ]
+    return linalg.orth(np.column_stack([np.ones(samples), position, *waves]))
 
 
 def band_pass(windows: np.ndarray, rate: float, band: Band) -> np.ndarray:

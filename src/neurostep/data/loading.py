@@ -13,7 +13,6 @@ from neurostep.data.recording import Kind, Recording
 from neurostep.data.trials import Trials, join
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.runtime.units import MICROVOLTS, check_amplitude
 from neurostep.runtime.windows import first_samples
 
 logger = logging.getLogger(__name__)
@@ -86,11 +85,11 @@ def _cut_trials(
             f"A window of {spec.seconds:g} s holds under two samples at {rate:g} Hz. "
             "Raise preprocess.length."
         )
+    if cues:
+        recording.check_unit(rows, "dataset.unit")
     firsts = first_samples(onsets[apart], spec.start, rate)
     cut = cut_windows(recording, rows, firsts, samples, spec.missing, "preprocess.missing=")
     cut.counts["overlapping"] = len(cues) - len(apart)
-    if recording.unit == MICROVOLTS and len(cut.windows):
-        check_amplitude(cut.windows, recording.source, "dataset.unit")
     kept = [cues[index] for index in apart[cut.kept]]
     return Trials(
         windows=cut.windows,

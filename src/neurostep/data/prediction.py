@@ -11,7 +11,7 @@ from neurostep.data.recording import Recording, labels_called
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.decoder import BATCH_SIZE, Decoder
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.runtime.units import MICROVOLTS, check_amplitude
+from neurostep.runtime.units import MICROVOLTS
 from neurostep.runtime.windows import first_samples
 
 
@@ -50,6 +50,7 @@ def predict_recording(
             "Use a recording of the kind it was trained on."
         )
     rows = match_channels(decoder.channels, recording.channels, recording.source)
+    recording.check_unit(rows, "--unit")
     samples = decoder.samples_at(rate)
     if every is None:
         onsets = event_onsets(recording, events)
@@ -66,8 +67,6 @@ def predict_recording(
         cut = cut_windows(recording, rows, batch, samples, missing, "--missing ")
         counts += cut.counts
         if len(cut.kept):
-            if decoder.unit == MICROVOLTS:
-                check_amplitude(cut.windows, recording.source, "--unit")
             answers.append(decoder.predict_proba(cut.windows, sampling_rate=rate))
             kept.append(first + cut.kept)
     if not kept:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.signal import welch
 
+from neurostep.data.filters import MAINS
 from neurostep.data.recording import Kind, Recording
 from neurostep.runtime.errors import NeuroStepError
-from neurostep.runtime.units import MICROVOLTS, check_amplitude
+from neurostep.runtime.units import MICROVOLTS
 
 FLAT_MICROVOLTS = 0.1  # RMS at 1-40 Hz
 NOISY_TIMES_MEDIAN = 4.0
@@ -48,7 +49,7 @@ def signal_quality(recording: Recording) -> dict[str, Any]:
         frequencies, density = welch(values, rate, nperseg=segment, detrend="linear")
         band = (frequencies >= min(1, rate / 8)) & (frequencies <= 40)
         amplitudes[name] = float(np.sqrt(density[band].sum() * frequencies[1]))
-        hums[name] = {mains: _hum(frequencies, density, mains) for mains in (50, 60)}
+        hums[name] = {mains: _hum(frequencies, density, mains) for mains in MAINS}
         if _clipped_share(values) > CLIPPED_SHARE:
             clipped.append(name)
     flat = [n for n, size in amplitudes.items() if size <= FLAT_MICROVOLTS * in_microvolts]
@@ -72,7 +73,7 @@ def _mains(
     limit = HUM_DECIBELS * (1 + 1 / max(1, seconds - 1))
     humming = {
         mains: {name: hum[mains][1] for name, hum in hums.items() if hum[mains][0] > limit}
-        for mains in (50, 60)
+        for mains in MAINS
     }
     mains = max(humming, key=lambda frequency: sum(humming[frequency].values()))
     if not humming[mains]:
@@ -90,14 +91,10 @@ def describe(recording: Recording) -> dict[str, Any]:
         ]
 
     notes = list(recording.notes)
-    if recording.unit == MICROVOLTS:
-        excerpt = recording.signal[
-            recording.indices_of("eeg"), : round(4 * recording.sampling_rate)
-        ]
-        try:
-            check_amplitude(excerpt, "The signal", "--unit")
-        except NeuroStepError as error:
-            notes.append(str(error))
+    try:
+        recording.check_unit(recording.indices_of("eeg"), "--unit")
+    except NeuroStepError as error:
+        notes.append(str(error))
     return {
         "kind": "recording",
         "channels": named("eeg", "bad"),

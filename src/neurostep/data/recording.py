@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from neurostep.runtime.units import MICROVOLTS
+from neurostep.runtime.units import MICROVOLTS, check_amplitude, typical_amplitude
 
 Kind = Literal["eeg", "eog", "bad", "other"]
 _MARKER = re.compile(r"(?:stimulus/)?s?0*(\d+)(?:\.0+)?")
@@ -50,6 +50,12 @@ class Recording:
 
     def event_counts(self) -> dict[str, int]:
         return dict(sorted(Counter(event.label for event in self.events).items()))
+
+    def check_unit(self, rows: Sequence[int], option: str) -> None:
+        """Refuse channels whose size no scalp produces; `option` is how to give the true unit."""
+        if self.unit == MICROVOLTS:
+            amplitude = typical_amplitude(self.signal, self.sampling_rate, rows)
+            check_amplitude(amplitude, self.source, option)
 
     def crosses_gap(self, firsts: np.ndarray, samples: int) -> np.ndarray:
         """For windows that begin at the samples `firsts`, whether each meets a gap."""

@@ -28,6 +28,7 @@ def compare_filters(recording: Recording, settings: Preprocess) -> list[FilterSc
     """Each filter as a decoder applies it: to one window of `settings.length` at a time."""
     assert settings.length and settings.band
     rate, rows = recording.sampling_rate, recording.indices_of("eeg")
+    recording.check_unit(rows, "--unit")
     samples = max(2, round(settings.length * rate))
     firsts = tiles(recording, samples)
     spread = firsts[:: max(1, len(firsts) // _MOST_WINDOWS)]

@@ -13,7 +13,7 @@ from neurostep.runtime import windows as windowing
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.errors import NeuroStepError, first_line, listing
 from neurostep.runtime.metadata import INPUT_NAME, METADATA_KEY, OUTPUT_NAME, parse_metadata
-from neurostep.runtime.units import MICROVOLTS, check_amplitude, microvolts_per
+from neurostep.runtime.units import MICROVOLTS, amplitudes, check_amplitude, microvolts_per
 
 MAX_FILE_BYTES = 2**30
 BATCH_SIZE = 64
@@ -126,13 +126,13 @@ class Decoder:
             )
         if self.unit != MICROVOLTS:
             return
-        flat = np.flatnonzero(windowing.is_flat(windows))
-        if len(flat):
-            raise NeuroStepError(
-                f"Every channel is flat in window {listing(flat)}, so there is nothing to decode. "
-                "Check the amplifier and the electrodes."
-            )
-        check_amplitude(windows, "The signal", "`unit`")
+        for index, amplitude in enumerate(amplitudes(windows)):
+            if not amplitude:
+                raise NeuroStepError(
+                    f"Every channel is flat in window {index}, so there is nothing to decode. "
+                    "Check the amplifier and the electrodes."
+                )
+            check_amplitude(amplitude, f"Window {index}", "`unit`")
 
 
 def _as_batch(eeg: ArrayLike) -> np.ndarray:

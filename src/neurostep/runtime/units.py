@@ -1,5 +1,7 @@
 """Units of voltage, and whether a signal's size fits the unit it is said to have."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from neurostep.runtime.errors import NeuroStepError
@@ -26,20 +28,34 @@ def microvolts_per(unit: str) -> float:
     return scale
 
 
-def typical_amplitude(windows: np.ndarray) -> float:
-    """Median standard deviation of the live channels of `[..., samples]`; 0 if all are flat."""
-    rows = windows.reshape(-1, windows.shape[-1])
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), 2048)).astype(int)]
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    spread = (rows - rows[:, :1]).std(axis=1, dtype=np.float64)
-    return float(np.median(spread[spread > 0])) if spread.any() else 0.0
+def amplitudes(windows: np.ndarray) -> np.ndarray:
+    """`[batch]`: the median standard deviation of each window's live channels; 0 if it has none."""
+    found = np.zeros(len(windows))
+    for index, window in enumerate(windows):
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread = (window - window[:, :1]).std(axis=1, dtype=np.float64)
+        if (live := spread > 0).any():  # false for NaN too
+            found[index] = np.median(spread[live])
+    return found
 
 
-def check_amplitude(windows: np.ndarray, where: str, option: str) -> None:
-    """Refuse microvolts `[..., samples]` that no scalp produces: the unit must be wrong."""
-    amplitude = typical_amplitude(windows)
-    if amplitude and not PLAUSIBLE_MICROVOLTS[0] <= amplitude <= PLAUSIBLE_MICROVOLTS[1]:
+def is_plausible(microvolts: np.ndarray) -> np.ndarray:
+    """Whether a scalp can produce each of these `amplitudes`."""
+    return (microvolts >= PLAUSIBLE_MICROVOLTS[0]) & (microvolts <= PLAUSIBLE_MICROVOLTS[1])
+
+
+def typical_amplitude(signal: np.ndarray, rate: float, rows: Sequence[int] | None = None) -> float:
+    """The median amplitude of seconds from all over `[channels, samples]`; 0 if it is flat."""
+    samples = max(8, round(rate))
+    firsts = np.linspace(0, max(0, signal.shape[1] - samples), 15).astype(int)
+    seconds = np.stack([signal[:, first : first + samples] for first in firsts])
+    found = amplitudes(seconds if rows is None else seconds[:, rows])
+    return float(np.median(found[found > 0])) if found.any() else 0.0
+
+
+def check_amplitude(microvolts: float, where: str, option: str) -> None:
+    if microvolts and not is_plausible(np.asarray(microvolts)):
         raise NeuroStepError(
-            f"{where} varies by about {amplitude:.2g} uV, where EEG varies by 5 to 100 uV: "
+            f"{where} varies by about {microvolts:.2g} uV, where EEG varies by 5 to 100 uV: "
             f"its unit is wrong, or it is no EEG. Give the true unit (uV, mV or V) with {option}."
         )

@@ -57,8 +57,3 @@ def cut(signal: np.ndarray, firsts: np.ndarray, samples: int) -> np.ndarray:
     for window, first in zip(windows, firsts, strict=True):
         window[:] = signal[:, first : first + samples]
     return windows
-
-
-def is_flat(windows: np.ndarray) -> np.ndarray:
-    """`[batch]`: whether no channel of a window `[channels, samples]` changes at all."""
-    return np.asarray((windows == windows[..., :1]).all(axis=(1, 2)))

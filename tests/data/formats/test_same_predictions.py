@@ -67,7 +67,7 @@ def as_transposed_mat_in_volts(run, folder):
 def as_european_csv(run, folder):
     header, *body = writers.csv_lines(respelled(run, str.lower), ";", "µV")
     body = [line.replace(".", ",") for line in body]
-    lines = ["Séance 14", "", header.title().replace("(Μv)", "(µV)"), *body[:99], "", *body[99:]]
+    lines = ["Séance 14", "", header.capitalize(), *body[:99], "", *body[99:]]
     (folder / "run.csv").write_text("\n".join(lines), encoding="utf-16", newline="\r\n")
     return folder / "run.csv", "T1,T2"
 

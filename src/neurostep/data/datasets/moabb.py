@@ -1,4 +1,4 @@
-"""Any motor-imagery data set of MOABB's, by its class name. MOABB fetches the files."""
+"""Any motor-imagery data set of MOABB's, by its class name."""
 
 import logging
 import os
@@ -14,9 +14,11 @@ from unittest import mock
 
 import mne
 import requests
+from pooch.utils import unique_file_name
 
 from neurostep.data.datasets.base import Cued, Dataset, cues_from_events, natural_order
 from neurostep.data.datasets.labelled import EventMap, parse_event_map
+from neurostep.data.download import download
 from neurostep.data.formats.assembly import assemble
 from neurostep.data.formats.through_mne import raw_contents
 from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
@@ -91,17 +93,34 @@ class Moabb(Dataset):
                 recording = replace(recording, simulated="Fake" in str(self.source))
                 yield recording, cues_from_events(recording, self.event_map, f"{session}/{run}")
 
+    def _retrieve(self, url: str, known_hash: str | None = None, **where: Any) -> str:
+        """In place of MOABB's own download, which neither resumes nor checks certificates."""
+        target = Path(where["path"], where.get("fname") or unique_file_name(url))
+        if self.root is not None and not target.is_file():
+            raise NeuroStepError(
+                f"{target} does not exist. Choose dataset.subjects that dataset.root holds, "
+                "or leave the root out to download them."
+            )
+        checksum = known_hash if not known_hash or ":" in known_hash else f"sha256:{known_hash}"
+        return str(download(url, target, checksum))
+
     @contextmanager
     def _calling_moabb(self) -> Iterator[None]:
         """Point MOABB at our folder for this call alone; left to itself it edits MNE's config."""
         folder = str((cache_folder("moabb") if self.root is None else self.folder).absolute())
         settings = {"MNE_DATA": folder, "MOABB_DOWNLOAD_PROVIDER": "upstream"}
         logging.getLogger("moabb").setLevel(logging.ERROR)
-        with mock.patch.dict(os.environ, settings), mne.use_log_level("error"):
+        with (
+            mock.patch.dict(os.environ, settings),
+            mock.patch("moabb.datasets.download.retrieve", self._retrieve),
+            mne.use_log_level("error"),
+        ):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     yield
+            except NeuroStepError:
+                raise
             except requests.RequestException as error:
                 raise NeuroStepError(
                     f"MOABB could not download {self.source} ({type(error).__name__}). Check the "

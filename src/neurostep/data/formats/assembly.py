@@ -68,7 +68,7 @@ def assemble(
     signal = contents.values[kept].astype(np.float32, copy=False)
     unit = _to_microvolts(signal, [units[i] for i in kept], options)
     if unit is None:
-        question = _unit_question(signal, path, options)
+        question = _unit_question(typical_amplitude(signal, rate), path, options)
         if need_unit:
             raise NeuroStepError(question)
         notes.append(question)
@@ -166,8 +166,7 @@ def _to_microvolts(signal: np.ndarray, units: list[str], options: ReadOptions) -
     return MICROVOLTS
 
 
-def _unit_question(signal: np.ndarray, path: Path, options: ReadOptions) -> str:
-    amplitude = typical_amplitude(signal[:, :5000])
+def _unit_question(amplitude: float, path: Path, options: ReadOptions) -> str:
     likely = "V" if amplitude < 1e-3 else "mV" if amplitude < 1 else "uV"
     return (
         f"{path} does not state its unit (its values vary by about {amplitude:.2g}). "

@@ -1,0 +1,70 @@
+"""Mistakes on the command line, and text that must stay text."""
+
+from dataclasses import replace
+
+import pytest
+
+from helpers.commands import refusal, succeed, train
+from helpers.recordings import lab_folder
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("model=ts_lt", "Did you mean ts_lr?"),
+        ("model=csp_lda,ts_lr", "Add -m"),
+        ("modle=ts_lr", "Did you mean model?"),
+        ("preprocess.bnad=[8,30]", "Did you mean preprocess.band?"),
+        ("preprocess.notch=55", "50 or 60"),
+        ("model.n_filters=0", "model.n_filters=0 is not valid"),
+        ("scope=everyone", "'person' or 'pooled'"),
+        ("evaluation=people scope=person", "Use scope=pooled"),
+        ("dataset.root=nowhere", "nowhere does not exist"),
+        ("dataset.events=A:left,B:right", "its events are T1, T2"),
+        ("dataset.events=T1:left,T2:right,T3:feet", "class feet has too few trials"),
+        ("preprocess.channels=C3,C9", "lacks the channel C9"),
+        ("preprocess.reject=1", "over the amplitude limit"),
+        ("preprocess.start=9", "Lower preprocess.start"),
+        ("dataset.unit=V", "unit is wrong"),
+        ("model=eegnet model.accelerator=abacus", "model.accelerator=auto"),
+        ("ts_lr", "KEY=VALUE"),
+        ("--verbose", "--verbose"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_nothing(lab, words, message, tmp_path):
+    given = dict(word.partition("=")[::2] for word in ("model=csp_lda", *lab, *words.split()))
+    words = [f"{key}={value}" if value else key for key, value in given.items()]
+    assert message in refusal("train", *words, f"output={tmp_path / 'run'}")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "dataset", ["rehab4", "physionet", "bids", "zuo2025", "liu2024", "mindwave"]
+)
+def test_a_root_without_recordings_is_an_error(dataset, tmp_path):
+    (tmp_path / "data").mkdir()
+    words = ["model=csp_lda", f"dataset={dataset}", f"dataset.root={tmp_path / 'data'}"]
+    assert "holds no" in refusal("train", *words, f"output={tmp_path / 'run'}")
+
+
+def test_few_trials_are_refused(tmp_path):
+    data = lab_folder(tmp_path / "a", runs=1, change=lambda r, _: replace(r, events=r.events[:6]))
+    assert "too few trials" in refusal("train", "model=csp_lda", *data, f"output={tmp_path / 'b'}")
+
+
+def test_odd_paths_and_names_stay_text(tmp_path):
+    odd = tmp_path / "Zoë's (1), ${HOME} [a=b]"
+    data = lab_folder(odd / "data", people=["=1+1"])[:2]
+    run = train(odd / "run", "model=csp_lda", *data, "dataset.events=T1:@left,T2:pié droit")
+    assert {row["subject"] for row in run.predictions} == {"'=1+1"}
+    assert {row["true"] for row in run.predictions} == {"'@left", "pié droit"}
+
+
+def test_several_models_each_get_a_folder(lab, tmp_path):
+    train(tmp_path, "-m", "model=csp_lda,ts_lr", *lab)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["0-csp_lda", "1-ts_lr"]
+
+
+def test_help_lists_the_choices_and_cfg_the_keys():
+    assert "csp_lda, eegnet" in succeed("train", "--help").out
+    assert "n_filters: 4" in succeed("train", "model=csp_lda", "--cfg", "job").out

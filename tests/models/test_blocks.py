@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.signal
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import ortho_group
+from sklearn.covariance import oas
+
+from neurostep.data.simulation import CHANNELS
+from neurostep.models.blocks.covariance import oas_covariances, whitening_matrix
+from neurostep.models.blocks.dropout import Dropout
+from neurostep.models.blocks.geometry import logm
+from neurostep.models.blocks.grid import grid_cell, grid_matrix
+from neurostep.models.blocks.network import validation_mask
+from neurostep.models.blocks.spectra import welch
+from neurostep.models.eegnet import SpatialFirstFilters
+from neurostep.runtime import NeuroStepError
+from neurostep.runtime.channels import POSITIONED
+
+SEEDS = st.integers(0, 1000)
+
+
+def mixed_noise(seed, channels, trials=1):
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(channels, channels)) @ rng.normal(size=(trials, channels, 200))
+
+
+@given(SEEDS, st.integers(2, 20), st.floats(0, 7))
+def test_logarithm_matches_scipy(seed, size, decades):
+    rotation = ortho_group.rvs(size, random_state=seed)
+    matrix = (rotation * np.logspace(2, 2 - decades, size)) @ rotation.T
+    values, vectors = scipy.linalg.eigh(matrix)
+    expected = (vectors * np.log(values)) @ vectors.T
+    np.testing.assert_allclose(logm(matrix[None], size * 10**decades)[0], expected, atol=1e-6)
+
+
+@given(SEEDS, st.integers(2, 20))
+def test_covariance_matches_scikit_learn(seed, channels):
+    x = mixed_noise(seed, channels)
+    expected = oas(x[0].T, assume_centered=True)[0]
+    np.testing.assert_allclose(oas_covariances(x)[0], expected, atol=1e-10)
+
+
+def test_whitening_decorrelates():
+    x = mixed_noise(0, 5, trials=100)
+    white = np.hstack(whitening_matrix(x, 1e-9) @ x)
+    np.testing.assert_allclose(np.corrcoef(white), np.eye(5), atol=0.02)
+
+
+def test_welch_matches_scipy():
+    x = mixed_noise(0, 3, trials=2)
+    frequencies, expected = scipy.signal.welch(x, 100, nperseg=50, detrend=False)
+    np.testing.assert_allclose(welch(x, 100, 50, frequencies[1:-1]), expected[..., 1:-1])
+
+
+def test_the_grid_follows_the_scalp():
+    cells = [grid_cell(name) for name in ("Cz", "C3", "C4", "Fpz", "Oz", "T7", "FC2")]
+    assert cells == [(4, 4), (4, 2), (4, 6), (0, 4), (8, 4), (4, 0), (3, 5)]
+    assert grid_matrix(sorted(POSITIONED)).any(axis=0).all()
+    assert set(grid_matrix(CHANNELS).sum(axis=1)) == {0, 1}
+    with pytest.raises(NeuroStepError, match=r"ch1 .*dataset\.channel_names"):
+        grid_matrix(["C3", "ch1"])
+
+
+@pytest.mark.parametrize("kernel", [8, 9])
+@pytest.mark.parametrize("training", [True, False])
+def test_spatial_first_equals_eegnets_own_order(kernel, training):
+    torch.manual_seed(0)
+    ours, x = SpatialFirstFilters(5, 3, 2, kernel).train(training), torch.randn(4, 5, 50)
+    padded = torch.nn.functional.pad(x[:, None], (kernel // 2, (kernel - 1) // 2))
+    temporal = torch.nn.functional.conv2d(padded, ours.temporal[:, None, None])
+    theirs = torch.nn.functional.conv2d(temporal, ours.spatial[:, None, :, None], groups=3)
+    torch.testing.assert_close(ours(x), theirs[:, :, 0])
+
+
+def test_dropout_drops_its_share_everywhere_and_keeps_the_mean():
+    torch.manual_seed(0)
+    dropped = Dropout(0.25)(torch.ones(20_000, 4))
+    np.testing.assert_allclose((dropped == 0).float().mean(dim=0), 0.25, atol=0.01)
+    assert dropped.mean() == pytest.approx(1, abs=0.01)
+
+
+def test_validation_takes_whole_groups_or_else_the_latest_trials():
+    labels, groups = np.arange(60) % 2, np.arange(60) // 10
+    watched = validation_mask(labels, groups, 0.16, seed=0)
+    assert (watched.sum(), len(set(groups[watched]))) == (10, 1)
+    assert np.flatnonzero(validation_mask(labels, groups // 3, 0.16, 0)).tolist() == [
+        *range(50, 60)
+    ]

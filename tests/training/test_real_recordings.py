@@ -1,0 +1,58 @@
+"""Training on PhysioNet's recordings (Schalk et al. 2004)."""
+
+import json
+
+import mne
+import numpy as np
+import onnxruntime
+import pytest
+
+from neurostep.cli.overrides import choices
+
+from helpers.commands import physionet, train
+
+FEET = ("dataset.task=fists_feet", "dataset.subjects=S001")
+
+
+@pytest.mark.parametrize("model", choices("model"))
+def test_every_decoder_trains_on_64_channels_and_four_classes(model, real_data, tmp_path):
+    data = physionet(real_data / "physionet64", "dataset.task=four", "dataset.subjects=S001")
+    brief = ["model.max_epochs=2"] * (model in ("psd3d", "time3d", "eegnet"))
+    run = train(tmp_path, f"model={model}", *data, *brief, "evaluation=chronological")
+    assert np.sum(run.metrics["confusion"]) == 30
+    assert (run.path / "models/S001.onnx").is_file()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "reference"), [("csp_lda", 0.630), ("ts_lr", 0.659)])
+def test_52_people_score_as_with_mne_and_pyriemann(model, reference, real_data, tmp_path):
+    metrics = train(tmp_path, f"model={model}", *physionet(real_data / "physionet16")).metrics
+    assert len(metrics["subjects"]) == 52
+    assert metrics["accuracy"] == pytest.approx(reference, abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["eegnet", "psd3d"])
+def test_networks_learn_across_people(model, real_data, tmp_path):
+    """On half the people and few epochs, to be quick. With 2,340 trials, luck reaches 53%."""
+    brief = ["evaluation=people", "evaluation.folds=2", "model.max_epochs=15"]
+    run = train(tmp_path, f"model={model}", *physionet(real_data / "physionet16"), *brief)
+    assert run.metrics["accuracy"] > 0.55
+
+
+@pytest.mark.parametrize("model", ["csp_lda", "ts_lr"])
+def test_onnx_runtime_alone_decodes_a_later_run_at_any_offset(model, real_data, tmp_path):
+    root = real_data / "physionet64"
+    train(tmp_path, f"model={model}", *physionet(root, *FEET, "dataset.runs=[6,10]"))
+    session = onnxruntime.InferenceSession(tmp_path / "models/S001.onnx")
+    about = json.loads(session.get_modelmeta().custom_metadata_map["neurostep"])
+    raw = mne.io.read_raw_edf(root / "S001/S001R14.edf", verbose="error")
+    mne.datasets.eegbci.standardize(raw)
+    signal = raw.get_data(about["channels"], units="uV").astype(np.float32)
+    cues = [cue for cue in raw.annotations if cue["description"] != "T0"]
+    firsts = [round((c["onset"] + about["window_start"]) * about["sampling_rate"]) for c in cues]
+    windows = np.stack([signal[:, first : first + about["window_samples"]] for first in firsts])
+    plain, shifted = (session.run(None, {"eeg": windows + offset})[0] for offset in (0, 50_000))
+    true = [{"T1": "both_fists", "T2": "both_feet"}[cue["description"]] for cue in cues]
+    assert np.mean(np.take(about["classes"], plain.argmax(axis=1)) == true) >= 0.8
+    np.testing.assert_allclose(shifted, plain, atol=1e-4)

@@ -1,0 +1,174 @@
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+import yaml
+
+from neurostep.runtime import load_decoder
+from neurostep.training import job
+
+from helpers.commands import Run, attempt, inspect, predict, probabilities, refusal, train
+from helpers.recordings import lab_folder
+
+CSP = "model=csp_lda"
+
+
+def files_in(folder):
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def test_the_run_folder(lab_run):
+    assert files_in(lab_run.path) == [
+        *("config.yaml", "metrics.json", "models/ann.onnx", "models/bob.onnx"),
+        *("predictions.csv", "report.html"),
+    ]
+    metrics, rows = lab_run.metrics, lab_run.predictions
+    assert (metrics["format_version"], metrics["simulated"], metrics["controls"]) == (1, False, {})
+    assert [person["n_trials"] for person in metrics["subjects"].values()] == [36, 36]
+    assert metrics["accuracy"] == np.mean([row["true"] == row["predicted"] for row in rows]) > 0.9
+    assert ",".join(rows[0]) == "subject,run,onset,fold,true,predicted,p_left,p_right"
+    order = [(row["subject"], row["run"], float(row["onset"])) for row in rows]
+    assert order == sorted(order)
+    assert yaml.safe_load((lab_run.path / "config.yaml").read_text())["model"]["name"] == "csp_lda"
+    assert "simulated" not in lab_run.console
+
+
+def test_the_decoder_describes_itself_without_paths(lab_decoder):
+    facts = inspect(lab_decoder)
+    keys = ("format_version", "model", "sampling_rate", "window_samples", "window_start", "classes")
+    assert [facts[key] for key in keys] == [1, "csp_lda", 128, 384, 0.5, ["left", "right"]]
+    assert (facts["score"]["n_trials"], facts["simulated"]) == (36, False)
+    assert str(lab_decoder.parents[2]).encode() not in lab_decoder.read_bytes()
+
+
+def noise_only(recording, run):
+    noise = np.random.default_rng(run).normal(0, 10, recording.signal.shape)
+    return replace(recording, signal=noise.astype(np.float32))
+
+
+@pytest.mark.parametrize("model", [["model=ts_lr"], ["model=psd3d", "model.max_epochs=3"]])
+def test_what_is_scored_is_a_decoder_that_never_saw_the_run(model, tmp_path):
+    data = lab_folder(tmp_path / "all", change=noise_only)
+    scored = train(tmp_path / "scored", *model, *data, "evaluation=chronological").predictions
+    earlier = lab_folder(tmp_path / "earlier", runs=2, change=noise_only)
+    blind = train(tmp_path / "blind", *model, *earlier, "evaluation=none")
+    later = predict(
+        blind.path / "models/ann.onnx", tmp_path / "all/ann/run3.vhdr", "--events=T1,T2"
+    )
+    np.testing.assert_allclose(probabilities(scored), probabilities(later), atol=1e-4)
+    assert (blind.metrics["accuracy"], blind.predictions) == (None, [])
+
+
+@pytest.mark.parametrize(("setting", "folds"), [("scope=pooled", 3), ("evaluation=people", 2)])
+def test_one_decoder_for_everybody(lab, setting, folds, tmp_path):
+    run = train(tmp_path, CSP, *lab, setting)
+    assert files_in(run.path / "models") == ["pooled.onnx"]
+    assert list(run.metrics["subjects"]) == ["ann", "bob"]
+    assert len({row["fold"] for row in run.predictions}) == folds
+
+
+def test_a_network_stops_early_and_leaves_its_best_checkpoint(tmp_path):
+    data = lab_folder(tmp_path / "data", change=noise_only)
+    run = train(tmp_path / "run", "model=eegnet", "model.patience=2", "evaluation=none", *data)
+    checkpoint = torch.load(run.path / "checkpoints/ann.ckpt", weights_only=True)
+    assert checkpoint["format_version"] == 1
+    assert checkpoint["epochs_run"] == checkpoint["epoch"] + 3 < 100
+
+
+def test_a_run_is_never_overwritten(lab, lab_run):
+    before = (lab_run.path / "metrics.json").stat().st_mtime_ns
+    assert "never overwritten" in refusal("train", CSP, *lab, f"output={lab_run.path}")
+    assert (lab_run.path / "metrics.json").stat().st_mtime_ns == before
+
+
+def test_runs_without_an_output_get_folders_of_their_own(lab, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert attempt("train", "-m", CSP, "seed=1,2", *lab).status == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["runs"]
+    assert len(list(tmp_path.glob("runs/*/metrics.json"))) == 2
+
+
+def test_an_interruption_while_writing_leaves_no_part_of_a_model(lab, tmp_path, monkeypatch):
+    export = job.export
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    def export_until_bob(*arguments):
+        if arguments[-1].stem == "bob":
+            monkeypatch.setattr("os.fsync", interrupt)
+        export(*arguments)
+
+    monkeypatch.setattr(job, "export", export_until_bob)
+    assert attempt("train", CSP, *lab, f"output={tmp_path}").status == 130
+    assert files_in(tmp_path) == ["config.yaml", "models/ann.onnx"]
+    assert load_decoder(tmp_path / "models/ann.onnx").classes == ("left", "right")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_networks_training_cleanly(lab, stop, tmp_path):
+    # The program reports its first batch, so that the signal arrives inside Lightning.
+    code = (
+        "import signal, sys; from neurostep.cli.main import main;"
+        "from neurostep.models.blocks.lightning import Classifier;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "Classifier.on_train_start = lambda self: print('training', flush=True);"
+        "sys.exit(main())"
+    )
+    endless = ["model=eegnet", "model.max_epochs=9999", "model.patience=9999"]
+    command = [sys.executable, "-c", code, "train", *endless, *lab, f"output={tmp_path}"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as run:
+        assert run.stdout.readline() == "training\n"
+        run.send_signal(stop)
+        errors = run.communicate(timeout=120)[1]
+    assert (run.returncode, files_in(tmp_path)) == (130, [])
+    assert "Traceback" not in errors
+
+
+def test_one_persons_bad_file_does_not_cost_the_others_their_decoders(tmp_path):
+    data = lab_folder(tmp_path / "data", people=("ann", "bob", "cy"))
+    (tmp_path / "data/bob/run2.eeg").write_bytes(b"123")
+    outcome = attempt("train", CSP, *data, f"output={tmp_path / 'run'}")
+    metrics = Run(tmp_path / "run", "").metrics
+    assert (outcome.status, list(metrics["subjects"])) == (1, ["ann", "cy"])
+    assert "truncated" in metrics["failed"]["bob"]
+    assert "bob failed" in outcome.err
+
+
+def spoiled(recording, run):
+    """In each run: three values missing in the first trial, a jolt in the second."""
+    recording.signal[3, 300:303] = np.nan
+    recording.signal[5, 800] = 3000
+    return recording
+
+
+def test_missing_values_and_rejected_trials_are_counted(tmp_path):
+    data = [CSP, *lab_folder(tmp_path / "data", change=spoiled), f"output={tmp_path / 'run'}"]
+    assert "NaN or missing values in C3" in refusal("train", *data)
+    settings = ["preprocess.missing=interpolate", "preprocess.reject=100"]
+    run = train(tmp_path / "run", *data[:-1], *settings)
+    person = run.metrics["subjects"]["ann"]
+    assert person["counts"] == {"missing_values": 9, "repaired": 3, "rejected": 3}
+    assert person["n_trials"] == 33
+    assert "3 trials left out of training and of the score" in run.console
+
+
+def test_outliers_leave_the_training_data_but_are_still_scored(tmp_path):
+    data = lab_folder(tmp_path / "data", change=spoiled)
+    run = train(tmp_path / "run", CSP, *data, "preprocess.missing=drop", "preprocess.outliers=8")
+    assert run.metrics["subjects"]["ann"]["n_trials"] == 33
+    assert run.metrics["decoders"]["ann"]["counts"]["outlier_trials"] == 3
+    assert "outlier rows in the training data" in run.console
+
+
+def test_channels_and_window_are_chosen_by_config(lab, tmp_path):
+    chosen = ["preprocess=wide", "preprocess.channels=c4,C3", "preprocess.reference=Cz"]
+    facts = inspect(train(tmp_path, CSP, *lab, *chosen).path / "models/ann.onnx")
+    assert facts["channels"] == ["C4", "C3", "Cz"]
+    assert (facts["window_start"], facts["window_samples"]) == (0, 448)

@@ -5,3 +5,6 @@ name: eegnet
 _target_: neurostep.models.eegnet.EegNet
 filters: 8
 depth: 2
+dropout: 0.5
+learning_rate: 0.003
+batch_size: 64

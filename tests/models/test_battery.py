@@ -58,6 +58,11 @@ def answers(graph):
     return lambda windows: run_session(session, windows)
 
 
+def test_its_class_and_its_config_have_the_same_defaults(name):
+    configured = plan_for(f"model={name}").model
+    assert configured.get_params() == type(configured)().get_params()
+
+
 def test_it_learns_a_planted_effect(fitted):
     assert accuracy(fitted) > 0.8
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import torch
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 from scipy.fft import next_fast_len
 from torch import nn
 from torch.nn import functional
 
 from neurostep.models.blocks.dropout import Dropout
-from neurostep.models.blocks.network import NetworkModel
+from neurostep.models.blocks.network import BatchSize, NetworkModel, Share
 
 __all__ = ["EegNet"]
 
@@ -82,6 +82,9 @@ class EegNet(NetworkModel):
 
     filters: PositiveInt = 8
     depth: PositiveInt = 2
+    dropout: Share = 0.5
+    learning_rate: PositiveFloat = 3e-3
+    batch_size: BatchSize = 64
 
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
         return EegNetModule(self, length, n_classes)

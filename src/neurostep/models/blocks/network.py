@@ -18,6 +18,8 @@ from neurostep.models.blocks.lightning import Schedule, train_network
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import atomic_path
 
+Share = Annotated[float, Field(ge=0, lt=1)]
+BatchSize = Annotated[int, Field(ge=2)]
 _CHUNK = 256
 
 
@@ -49,8 +51,8 @@ class NetworkModel(Model):
 
     learning_rate: PositiveFloat = 1e-3
     weight_decay: NonNegativeFloat = 0.0
-    dropout: Annotated[float, Field(ge=0, lt=1)] = 0.25
-    batch_size: Annotated[int, Field(ge=2)] = 32
+    dropout: Share = 0.25
+    batch_size: BatchSize = 32
     max_epochs: PositiveInt = 100
     patience: PositiveInt = 20
     validation_share: Annotated[float, Field(gt=0, le=0.5)] = 0.16

@@ -33,6 +33,8 @@ def run(tmp_path):
         "onset,label\n1.5,pié\n6,hand\n",
         "My events\n\nOnset;Trial_Type\n1,5;pié\n\n6,0;hand\n",
         "sample\tevent\n192\tpié\n768\thand\n",
+        "onset\tduration\ttrial_type\n1.5\tn/a\tpié\n6\t1\thand\xa0\n",
+        "onset\tduration\ttrial_type\nn/a\t1\tlost\n1.5\t1\tpié\n6\t1\thand\n",
         "label,onset (ms)\nhand,6000\npié,1500\n",
     ],
 )
@@ -40,6 +42,12 @@ def run(tmp_path):
 def test_a_table_beside_the_file_replaces_its_annotations(run, table, encoding):
     run.with_name("run_events.csv").write_text(table, encoding=encoding)
     assert marks(run) == [(1.5, "pié"), (6, "hand")]
+
+
+def test_labels_in_another_code_page_get_a_note(run):
+    run.with_name("run_events.csv").write_text("onset,label\n1.5,Ждущ\n", encoding="cp1251")
+    assert "--encoding" in read_recording(run).notes[0]
+    assert marks(run, encoding="cp1251") == [(1.5, "Ждущ")]
 
 
 def test_onsets_past_the_end_ask_for_their_unit(run):

@@ -20,6 +20,7 @@ _LABEL_COLUMNS = (
 )  # fmt: skip
 _MOST_PHASES = 8
 _MILLISECONDS = re.compile(r'"onset"\s*:\s*\{[^}]*"units"\s*:\s*"(ms|millisec)', re.IGNORECASE)
+_GARBLED = re.compile(r"[\x80-\xff]{3}|Ã[\x80-\xbf]")  # another code page, read as Windows-1252
 _BIDS_TYPES = {"EEG": "eeg", "EOG": "eog", "HEOG": "eog", "VEOG": "eog", "TRIG": "stim"}
 
 
@@ -125,6 +126,11 @@ def table_events(
             f"{file} has an event at {np.nanmax(onsets):g} s, but the recording ends at "
             f"{seconds:g} s. If the recording is not truncated, give the onsets' unit: "
             f"{options.option('events_unit', 'ms')} or {options.option('events_unit', 'samples')}."
+        )
+    if not options.encoding and any(map(_GARBLED.search, set(labels))):
+        notes.append(
+            f"The labels in {file.name} look garbled. Save it as UTF-8, or name its code page, "
+            f"as in {options.option('encoding', 'cp1251')}."
         )
     usable = np.isfinite(onsets) & (labels != "")
     if not usable.all():

@@ -138,7 +138,8 @@ def _locate_header(rows: list[list[str]]) -> tuple[int | None, int]:
         if sum(map(_is_unit, rows[i])) <= filled[i] / 2
     ]
     if wordy:
-        header = max(wordy, key=lambda i: (filled[i], i))
+        absent = [sum(cell.strip().casefold() in MISSING for cell in row) for row in rows]
+        header = max(wordy, key=lambda i: (len(rows[i]) - absent[i] - numeric[i], i))
         # A first row with values missing is still data.
         return header, next(i for i in range(header + 1, first + 1) if numeric[i])
     cells = [cell.strip() for cell in rows[first] if cell.strip()]

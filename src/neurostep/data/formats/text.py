@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))")
+_SPACING = re.compile(r"(?<=\d)[ \u202f'’](?=\d{3}(\D|$))")
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?"
@@ -38,7 +38,7 @@ def _encodings(head: bytes) -> list[str]:
 
 
 def read_text(path: Path, options: ReadOptions, head_bytes: int | None = None) -> str:
-    """The file's text, or that of its first `head_bytes`, with plain newlines."""
+    """The file's text, or that of its first `head_bytes`, with plain newlines and spaces."""
     if head_bytes is None and path.stat().st_size > MAX_TEXT_BYTES:
         raise NeuroStepError(
             f"{path} is over the limit of 1 GiB for a text file. Split it, or save it as EDF."
@@ -51,7 +51,8 @@ def read_text(path: Path, options: ReadOptions, head_bytes: int | None = None) -
             text = decoder.decode(data, final=head_bytes is None)
         except (UnicodeError, LookupError):
             continue
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     raise NeuroStepError(
         f"{path} cannot be decoded as text. Save it as UTF-8, or name its encoding, "
         f"as in {options.option('encoding', 'cp1250')}."

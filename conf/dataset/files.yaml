@@ -5,4 +5,3 @@ name: files
 _target_: neurostep.data.datasets.files.Files
 pattern: null # such as *.edf
 layout: auto # recordings, or trials
-cue_seconds: 0.0 # where the cue is in a ready-cut trial

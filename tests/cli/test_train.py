@@ -1,10 +1,12 @@
 """Mistakes on the command line, and text that must stay text."""
 
+import re
+import time
 from dataclasses import replace
 
 import pytest
 
-from helpers.commands import refusal, succeed, train
+from helpers.commands import attempt, refusal, succeed, train
 from helpers.recordings import lab_folder
 
 
@@ -25,8 +27,16 @@ from helpers.recordings import lab_folder
         ("preprocess.channels=C3,C9", "lacks the channel C9"),
         ("preprocess.reject=1", "over the amplitude limit"),
         ("preprocess.start=9", "Lower preprocess.start"),
-        ("dataset.unit=V", "unit is wrong"),
+        ("dataset.unit=tesla", "Unknown unit"),
         ("model=eegnet model.accelerator=abacus", "model.accelerator=auto"),
+        ("dataset.events=T1:left,T3:right", "no event T3"),
+        ("dataset.events=T1:left,T1:right,T2:feet", "gives T1 two classes"),
+        ("model.name=eegnet", "Choose with model=NAME"),
+        ("evaluation=null", "Choose from: chronological"),
+        ("seed=1,2", "add -m"),
+        ("preprocess.band=8-30", "preprocess.band=[8,30]"),
+        ("-m --cfg job", "Leave out -m"),
+        ("--config-name config", "Unknown flag"),
         ("ts_lr", "KEY=VALUE"),
         ("--verbose", "--verbose"),
     ],
@@ -68,3 +78,24 @@ def test_several_models_each_get_a_folder(lab, tmp_path):
 def test_help_lists_the_choices_and_cfg_the_keys():
     assert "csp_lda, eegnet" in succeed("train", "--help").out
     assert "n_filters: 4" in succeed("train", "model=csp_lda", "--cfg", "job").out
+
+
+def test_a_multirun_says_which_run_is_which_and_keeps_lists_whole(lab, lab_run, tmp_path):
+    words = ["-m", "model=ts_lr", "model.C=0.1,1", "preprocess.channels=C3,C4", *lab]
+    console = train(tmp_path, *words).console
+    assert re.findall("Run .*", console) == ["Run 0: model.C=0.1", "Run 1: model.C=1"]
+    assert "never overwritten" in refusal("train", *words, f"output={lab_run.path}")
+
+
+def test_an_interrupt_inside_a_finalizer_is_not_lost(monkeypatch):
+    class Unlucky:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def work(_):
+        Unlucky()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr("neurostep.cli.train.run", work)
+    assert attempt("train").status == 130

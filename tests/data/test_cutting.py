@@ -33,7 +33,9 @@ def test_missing_values_are_refused_dropped_or_filled(ramp):
     filled = cut(ramp, [0, 100, 200], "interpolate")
     assert +filled.counts == {"missing_values": 85, "repaired": 1, "incomplete": 1}
     np.testing.assert_array_equal(filled.windows[1, 1], np.arange(100, 200))
-    assert not cut(ramp, [100], "zero").windows[0, 1, 10:15].any()
+    zeroed = cut(ramp, [100], "zero").windows[0, 1]
+    np.testing.assert_allclose(zeroed[10:15], np.nanmean(ramp[1, 100:200]))
+    assert not cut(ramp, [100], "zero", unit="headset").windows[0, 1, 10:15].any()
 
 
 def test_a_missing_value_between_trials_is_no_fault(ramp):

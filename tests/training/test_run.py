@@ -35,6 +35,7 @@ def test_the_run_folder(lab_run):
     assert order == sorted(order)
     assert yaml.safe_load((lab_run.path / "config.yaml").read_text())["model"]["name"] == "csp_lda"
     assert "simulated" not in lab_run.console
+    assert metrics["warnings"] == []
 
 
 def test_the_decoder_describes_itself_without_paths(lab_decoder):
@@ -131,14 +132,15 @@ def test_a_signal_ends_a_networks_training_cleanly(lab, stop, tmp_path):
     assert "Traceback" not in errors
 
 
-def test_one_persons_bad_file_does_not_cost_the_others_their_decoders(tmp_path):
+@pytest.mark.parametrize("unlucky", ["ann", "bob"])
+def test_one_persons_bad_file_does_not_cost_the_others_their_decoders(unlucky, tmp_path):
     data = lab_folder(tmp_path / "data", people=("ann", "bob", "cy"))
-    (tmp_path / "data/bob/run2.eeg").write_bytes(b"123")
+    (tmp_path / "data" / unlucky / "run1.eeg").write_bytes(b"123")
     outcome = attempt("train", CSP, *data, f"output={tmp_path / 'run'}")
     metrics = Run(tmp_path / "run", "").metrics
-    assert (outcome.status, list(metrics["subjects"])) == (1, ["ann", "cy"])
-    assert "truncated" in metrics["failed"]["bob"]
-    assert "bob failed" in outcome.err
+    assert (outcome.status, set(metrics["subjects"])) == (1, {"ann", "bob", "cy"} - {unlucky})
+    assert "truncated" in metrics["failed"][unlucky]
+    assert f"{unlucky} failed" in outcome.err
 
 
 def spoiled(recording, run):

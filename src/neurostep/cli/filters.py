@@ -4,13 +4,14 @@ import argparse
 import json
 
 from neurostep.cli.common import add_read_options, names, print_table, read
+from neurostep.runtime.units import MICROVOLTS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recording", metavar="RECORDING")
     add("--band", type=names, default=[8, 30], metavar="8,30", help="in Hz (default: 8,30)")
-    add("--seconds", type=float, default=3.0, help="of each window (default: 3)")
+    add("--seconds", type=float, help="of each window (default: 3; more for band powers)")
     add("--smoothing-samples", type=int, default=75, metavar="N", help="default: 75")
     add("--json", action="store_true", help="print JSON")
     add_read_options(parser)
@@ -22,8 +23,10 @@ def run(arguments: argparse.Namespace) -> None:
     from neurostep.training.config import build
 
     values = {"band": arguments.band, "smoothing_samples": arguments.smoothing_samples}
-    settings = build(Preprocess, values | {"length": arguments.seconds}, "")
     recording = read(arguments)
+    seconds = 3.0 if recording.unit == MICROVOLTS else arguments.smoothing_samples
+    length = min(seconds, recording.seconds) if arguments.seconds is None else arguments.seconds
+    settings = build(Preprocess, values | {"length": length}, "")
     scores = compare_filters(recording, settings)
     if arguments.json:
         print(json.dumps([score._asdict() for score in scores], indent=2))

@@ -40,9 +40,9 @@ def _channels(names: list[str]) -> str:
 
 
 def _decoder_lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
-    score = facts.get("score", {})
+    score = facts.get("score") or {}
     accuracy = "not scored"
-    if score.get("accuracy") is not None:
+    if all(score.get(key) is not None for key in ("accuracy", "n_trials", "evaluation", "chance")):
         accuracy = (
             f"{score['accuracy']:.1%} on {score['n_trials']} held-out trials "
             f"(evaluation={score['evaluation']}; chance {score['chance']:.1%})"
@@ -55,6 +55,7 @@ def _decoder_lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Channels", _channels(facts["channels"])),
         ("Window", f"{window}, from {facts['window_start']:g} s after the cue"),
         ("Accuracy", accuracy),
+        *(("Warning", text) for text in facts.get("warnings", ())),
         ("Format", str(facts["format_version"])),
     ]
 

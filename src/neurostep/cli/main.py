@@ -5,9 +5,10 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from tqdm import tqdm
 
@@ -53,9 +54,20 @@ def _console() -> Iterator[None]:
     logger.propagate = False
     logger.addHandler(handler)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    report = sys.unraisablehook
+
+    def interrupt_again(lost: Any) -> None:
+        """Python swallows a Ctrl-C that arrives inside a finalizer."""
+        if lost.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGTERM]).start()
+        else:
+            report(lost)
+
+    sys.unraisablehook = interrupt_again
     try:
         yield
     finally:
+        sys.unraisablehook = report
         signal.signal(signal.SIGTERM, previous)
         logger.removeHandler(handler)
 

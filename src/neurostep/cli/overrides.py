@@ -38,21 +38,27 @@ def _is_quoted(value: str) -> bool:
 
 def hydra_override(word: str, is_multirun: bool, check_choices: bool = True) -> str:
     key, equals, value = word.partition("=")
-    if not equals or word.startswith("-") or value == "null" or _is_quoted(value):
-        return word
-    if known := choices(key):
+    bare = key.lstrip("+~")
+    if bare.endswith((".name", "._target_")):
+        raise NeuroStepError(f"{bare} cannot be set. Choose with {bare.partition('.')[0]}=NAME.")
+    if (known := choices(key)) and equals:
         for name in value.split(",") if check_choices and "(" not in value else ():
-            if name not in known:
+            if name.strip("'\"") not in known:
                 raise unknown_name(key, name, known)
         if "," in value and not is_multirun:
             raise NeuroStepError(f"{word} names several. Add -m to run one after the other.")
         return word
-    bare = key.lstrip("+")
+    if not equals or value == "null" or _is_quoted(value):
+        return word
     if _TEXT_KEYS.fullmatch(bare):
         return f"{key}={quoted(value)}"
-    if is_multirun and not value.startswith("["):
-        return word  # its commas separate runs
-    if _NAME_LISTS.fullmatch(bare) and value != "average" and not re.search(r"\],|['\"]", value):
+    if (
+        _NAME_LISTS.fullmatch(bare)
+        and value != "average"
+        and not re.search(r"\],|['\"]|^(null|average),", value)
+    ):
         items = [item.strip() for item in value.strip("[]").split(",")]
         return f"{key}=[{','.join(quoted(item) for item in items if item)}]"
+    if is_multirun:
+        return word  # its commas separate runs
     return f"{key}=[{value}]" if "," in value and value[0] not in "[{" else word

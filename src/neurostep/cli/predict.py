@@ -6,6 +6,7 @@ import sys
 
 from neurostep.cli.common import add_read_options, names, note, read
 from neurostep.runtime import load_decoder
+from neurostep.runtime.errors import listing
 from neurostep.runtime.units import HEADSET_UNITS
 from neurostep.storage import csv_text
 
@@ -40,6 +41,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     note(["This decoder was trained on simulated data."] * decoder.simulated)
     note(f"{text.replace('trials', 'windows')}." for text in describe_counts(counts))
+    bad = [recording.channels[row] for row in recording.indices_of("bad")]
+    if used := [name for name in bad if name in decoder.channels]:
+        note([f"Marked bad, but this decoder needs them, so it may be wrong: {listing(used)}."])
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["onset", "predicted", *(f"p_{name}" for name in decoder.classes)])
     for onset, row in zip(onsets.tolist(), probabilities, strict=True):

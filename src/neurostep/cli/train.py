@@ -24,7 +24,7 @@ Train decoders, score them on held-out trials, and export each as one ONNX file.
 
 Keys inside a group are set as dataset.root=FOLDER or preprocess.band=[8,30].
 --cfg job prints every key; -m runs each of several values, as in model=csp_lda,ts_lr."""
-_VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd", "--config-name", "-cn")
+_VALUE_FLAGS = ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd")
 _FLAGS = (*_VALUE_FLAGS, "-m", "--multirun", "--resolve")
 
 
@@ -40,7 +40,9 @@ def run(words: list[str]) -> None:
         print(_HELP.format(groups="\n".join(f"  {g:<12}{listing(choices(g), 99)}" for g in groups)))
         return
     is_multirun = bool({"-m", "--multirun"} & set(words))
-    is_ours = not any(word.startswith(("--config", "-c")) for word in words)
+    if is_multirun and any(word.partition("=")[0] in ("--cfg", "-c") for word in words):
+        raise NeuroStepError("--cfg prints the keys of one run. Leave out -m.")
+    is_ours = not any(word.startswith(("--config-dir", "-cd")) for word in words)
     flags, overrides = [], []
     for before, word in zip(["", *words], words, strict=False):
         if word.startswith("-") or before in _VALUE_FLAGS:
@@ -56,7 +58,7 @@ def run(words: list[str]) -> None:
 
     def job(composed: Any) -> None:
         try:
-            _train(composed)
+            _train(composed, overrides)
         except (NeuroStepError, OSError) as error:  # Hydra would print a banner above it
             failures.append(error)
 
@@ -78,7 +80,7 @@ def _keys(node: Any, prefix: str = "") -> Iterator[str]:
     for key, value in node.items():
         if isinstance(value, dict):
             yield from _keys(value, f"{prefix}{key}.")
-        elif not key.startswith("_"):
+        elif key not in ("_target_", "name"):
             yield prefix + key
 
 
@@ -104,7 +106,7 @@ def _config_mistake(error: Exception, overrides: list[str]) -> NeuroStepError:
     return unknown_name("key", unknown[1], siblings or known)
 
 
-def _train(composed: Any) -> None:
+def _train(composed: Any, overrides: list[str]) -> None:
     from hydra.core.hydra_config import HydraConfig
     from hydra.types import RunMode
     from omegaconf import OmegaConf
@@ -113,9 +115,18 @@ def _train(composed: Any) -> None:
 
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     hydra = HydraConfig.get()
-    if hydra.mode == RunMode.MULTIRUN and config["output"]:
-        name = f"{hydra.job.num}-{config['model']['name']}"
-        config["output"] = str(Path(config["output"], file_stem(name)))
+    if hydra.mode == RunMode.MULTIRUN:
+        given = {word.partition("=")[0]: word for word in overrides}
+        swept = [
+            word
+            for word in hydra.overrides.task
+            if given[word.partition("=")[0]].count(",") > word.count(",")
+        ]
+        print(f"\nRun {hydra.job.num}: {' '.join(swept)}", flush=True)
+        # An output that is itself a run is left as it is, and so refused.
+        if config["output"] and not Path(config["output"], "config.yaml").expanduser().exists():
+            name = f"{hydra.job.num}-{config['model']['name']}"
+            config["output"] = str(Path(config["output"], file_stem(name)))
     folder, metrics = train(config)
     _print_scores(metrics)
     print(f"Report: {folder / 'report.html'}\nDecoders: {folder / 'models'}")
@@ -129,6 +140,7 @@ def _train(composed: Any) -> None:
 def _print_scores(metrics: dict[str, Any]) -> None:
     simulated = ", simulated data" * metrics["simulated"]
     print(f"\n{metrics['model']} on {metrics['dataset']}{simulated}")
+    print("Window: {:g} to {:g} s after the cue".format(*metrics["window"]))
     if metrics["accuracy"] is None:
         print("Not scored (evaluation=none).")
         return
@@ -138,3 +150,5 @@ def _print_scores(metrics: dict[str, Any]) -> None:
         for name, s in people
     ]
     print_table([("Person", "Trials", "Accuracy", "Chance", "Kappa"), *rows])
+    for text in metrics["warnings"]:
+        print(f"Warning: {text}")

@@ -19,6 +19,7 @@ COUNTED = {
     "outside_recording": "trials left out: the window reaches beyond the recording",
     "across_gap": "trials left out: the window meets a pause or a stretch marked bad",
     "overlapping": "trials left out: the next cue falls inside the window",
+    "short": "trials left out: they end before the window does",
     "flat": "trials left out: every channel is flat",
     "implausible": "trials left out: the signal is far too large or too small for EEG",
     "missing_values": "values missing inside windows",
@@ -70,7 +71,7 @@ def cut_windows(
             )
         repairable = ~usable & (absent.mean(axis=2).max(axis=1) <= MOST_REPAIRED)
         repairable &= missing != "drop"
-        _fill(windows, absent & repairable[:, None, None], missing)
+        _fill(windows, absent & repairable[:, None, None], missing, recording.unit == MICROVOLTS)
         usable |= repairable
         counts.update(missing_values=int(absent.sum()), repaired=int(repairable.sum()))
         counts["incomplete"] = int(sum(~usable))
@@ -82,12 +83,15 @@ def cut_windows(
     return Cut(windows if usable.all() else windows[usable], kept[usable], counts)
 
 
-def _fill(windows: np.ndarray, absent: np.ndarray, missing: Missing) -> None:
+def _fill(windows: np.ndarray, absent: np.ndarray, missing: Missing, has_offset: bool) -> None:
     """In place, and from each window's own samples alone."""
     for trial, channel in np.argwhere(absent.any(axis=2)):
         row, holes = windows[trial, channel], absent[trial, channel]
         known = np.flatnonzero(~holes)
-        row[holes] = 0 if missing == "zero" else np.interp(np.flatnonzero(holes), known, row[known])
+        if missing == "interpolate":
+            row[holes] = np.interp(np.flatnonzero(holes), known, row[known])
+        else:  # zero for an amplifier is its offset: 0 uV would be a huge spike
+            row[holes] = row[known].mean() if has_offset else 0
 
 
 def tiles(recording: Recording, samples: int) -> np.ndarray:

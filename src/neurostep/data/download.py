@@ -14,12 +14,16 @@ _ATTEMPTS = 3
 _REMEDY = "Run the command again to resume, or fetch the data yourself and set dataset.root."
 
 
-def _failure(url: str, error: requests.RequestException) -> NeuroStepError:
+class DownloadError(NeuroStepError):
+    """The server cannot be had, so asking it for the next person's files is no use."""
+
+
+def _failure(url: str, error: requests.RequestException) -> DownloadError:
     refused = isinstance(error, requests.HTTPError) and error.response is not None
     cause = f"status {error.response.status_code}" if refused else "no connection, or it broke"
     if isinstance(error, requests.exceptions.SSLError):
         cause = "the server's certificate is not trusted"
-    return NeuroStepError(f"Could not download {url} ({cause}). {_REMEDY}")
+    return DownloadError(f"Could not download {url} ({cause}). {_REMEDY}")
 
 
 def fetch_json(url: str) -> Any:

@@ -9,14 +9,17 @@ import numpy as np
 from neurostep.data import cache
 from neurostep.data.cutting import Missing, cut_windows
 from neurostep.data.datasets.base import Cue, Dataset
+from neurostep.data.formats.kinds import has_position
 from neurostep.data.recording import Kind, Recording
 from neurostep.data.trials import Trials, join
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import MICROVOLTS
 from neurostep.runtime.windows import first_samples
 
 logger = logging.getLogger(__name__)
 _CUE_JITTER = 0.05  # seconds by which a window may pass the next cue
+_SHORTFALL = 0.25  # seconds by which it may pass the end of its own trial
 _LEFT_OUT: dict[Kind, str] = {"other": "not taken for EEG", "bad": "marked bad"}
 
 
@@ -46,9 +49,22 @@ def load_person(dataset: Dataset, person: str, spec: TrialSpec, cached: bool = T
         raise NeuroStepError(parts[0].notes[-1])
     unused = tuple(note for part in parts if part not in with_cues for note in part.notes)
     trials = join(with_cues).with_notes(unused)
+    trials = trials.with_notes(_flat_channel_notes(trials))
     if cached:
         cache.store(key, trials)
     return trials
+
+
+def _flat_channel_notes(trials: Trials) -> list[str]:
+    """Of channels that die at times. One that is always flat, as a reference is, does no harm."""
+    is_flat = np.ptp(trials.windows, axis=2) == 0
+    return [
+        f"{name} is flat in {flat.sum()} of {len(flat)} trials (run {listing(runs, 4)}), "
+        "which misleads a decoder. Leave it out with preprocess.channels."
+        for name, flat in zip(trials.channels, is_flat.T, strict=True)
+        if trials.unit == MICROVOLTS and (runs := dict.fromkeys(trials.runs[flat]))
+        if not flat.all()
+    ]
 
 
 def _input_rows(recording: Recording, spec: TrialSpec) -> tuple[list[int], list[str]]:
@@ -61,6 +77,11 @@ def _input_rows(recording: Recording, spec: TrialSpec) -> tuple[list[int], list[
         left = [recording.channels[i] for i in recording.indices_of(kind) if i not in rows]
         if left and not spec.channels:
             notes.append(f"Channels {why}, so left out: {listing(left)}.")
+    unplaced = [name for row in rows if not has_position(name := recording.channels[row])]
+    if unplaced and not spec.channels and recording.unit == MICROVOLTS:
+        notes.append(
+            f"Taken for EEG, though their names give no position: {listing(unplaced, 64)}."
+        )
     return list(dict.fromkeys(rows)), notes
 
 
@@ -79,6 +100,8 @@ def _cut_trials(
     # Two trials that share samples could end up on both sides of a split.
     reach = max(spec.start, 0) + spec.seconds - _CUE_JITTER
     apart = np.flatnonzero(np.diff(onsets, append=np.inf) >= reach)
+    long_enough = np.array([cues[index].seconds for index in apart]) >= reach - _SHORTFALL
+    overlapping, apart = len(cues) - len(apart), apart[long_enough]
     samples = round(spec.seconds * rate)
     if samples < 2:
         raise NeuroStepError(
@@ -89,7 +112,7 @@ def _cut_trials(
         recording.check_unit(rows, "dataset.unit")
     firsts = first_samples(onsets[apart], spec.start, rate)
     cut = cut_windows(recording, rows, firsts, samples, spec.missing, "preprocess.missing=")
-    cut.counts["overlapping"] = len(cues) - len(apart)
+    cut.counts.update(overlapping=overlapping, short=int(sum(~long_enough)))
     kept = [cues[index] for index in apart[cut.kept]]
     return Trials(
         windows=cut.windows,

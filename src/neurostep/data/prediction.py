@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neurostep.data.cutting import Missing, cut_windows
+from neurostep.data.cutting import Missing, cut_windows, describe_counts
 from neurostep.data.recording import Recording, labels_called
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.decoder import BATCH_SIZE, Decoder
@@ -70,8 +70,9 @@ def predict_recording(
             answers.append(decoder.predict_proba(cut.windows, sampling_rate=rate))
             kept.append(first + cut.kept)
     if not kept:
+        causes = "; ".join(describe_counts(counts)) or f"it lasts {recording.seconds:g} s"
         raise NeuroStepError(
-            f"{recording.source} has no whole, live window of {samples / rate:g} s to decode "
-            f"(it lasts {recording.seconds:g} s). Use a longer recording, or check its signal."
+            f"{recording.source} has no window of {samples / rate:g} s to decode ({causes}). "
+            "Check it with `neurostep inspect`, or use a longer recording."
         )
     return Predictions(onsets[np.concatenate(kept)], np.concatenate(answers), counts)

@@ -34,6 +34,8 @@ class Recording:
     unit: str | None = MICROVOLTS  # or HEADSET_UNITS; None only if read with need_unit=False
     source: str = "The recording"
     simulated: bool = False
+    is_cut: bool = False  # ready-cut trials end to end, with an event each
+    has_time_zero: bool = False  # their time starts before the cue, and the events stand at zero
     ignored_channels: tuple[str, ...] = ()  # triggers, clocks and sensors that measure no voltage
     notes: tuple[str, ...] = ()
 

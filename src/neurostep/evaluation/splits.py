@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from neurostep.data.trials import Trials
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, listing
 
 FEWEST_TO_TRAIN = 2  # trials of each class, in every fold
 TRAINING_ONLY = -1
@@ -73,3 +73,22 @@ def assign_folds(trials: Trials, evaluation: Evaluation, seed: int) -> np.ndarra
                 "needed. Record each class in several runs, and throughout each."
             )
     return folds
+
+
+def split_warnings(trials: Trials, folds: np.ndarray) -> list[str]:
+    """A sentence for each person whose test trials cannot show how well the classes part."""
+    warnings = []
+    for person in dict.fromkeys(trials.subjects.tolist()):
+        own = trials.subjects == person
+        labels, tested = trials.labels[own], set(trials.labels[own & (folds != TRAINING_ONLY)])
+        if untested := [name for i, name in enumerate(trials.classes) if i not in tested]:
+            warnings.append(
+                f"{person} has no test trial of {listing(untested)}, so the score says nothing "
+                "of that class. Check the events of the later runs, or use evaluation=runs."
+            )
+        elif np.count_nonzero(np.diff(labels)) < len(trials.classes):
+            warnings.append(
+                f"The trials of {person} come one class after the other, so drift can pass for "
+                "imagery. Mix the classes when recording; name ready-cut files by time."
+            )
+    return warnings

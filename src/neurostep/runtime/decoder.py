@@ -1,5 +1,6 @@
 """A decoder file, loaded and ready to answer."""
 
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,8 +16,11 @@ from neurostep.runtime.errors import NeuroStepError, first_line, listing
 from neurostep.runtime.metadata import INPUT_NAME, METADATA_KEY, OUTPUT_NAME, parse_metadata
 from neurostep.runtime.units import MICROVOLTS, amplitudes, check_amplitude, microvolts_per
 
+logger = logging.getLogger(__name__)
 MAX_FILE_BYTES = 2**30
 BATCH_SIZE = 64
+ODD_CHANNEL_FACTOR = 8
+_SILENCE = 0.01  # uV
 
 
 def open_session(model: bytes) -> onnxruntime.InferenceSession:
@@ -45,6 +49,7 @@ class Decoder:
         self.window_start: float = metadata["window_start"]
         self.unit: str = metadata.get("unit", MICROVOLTS)
         self.simulated: bool = metadata.get("simulated", False)
+        self._warned_of: set[str] = set()
 
     def predict_proba(
         self,
@@ -76,6 +81,7 @@ class Decoder:
             probabilities = run_session(self._session, windows.astype(np.float32))
         if not np.isfinite(probabilities).all():
             raise NeuroStepError("The signal has values too large to decode. Check its unit.")
+        self._warn_of_odd_channels(windows)
         return probabilities
 
     def predict(self, eeg: ArrayLike, **description: Any) -> list[str]:
@@ -133,6 +139,22 @@ class Decoder:
                     "Check the amplifier and the electrodes."
                 )
             check_amplitude(amplitude, f"Window {index}", "`unit`")
+
+    def _warn_of_odd_channels(self, windows: np.ndarray) -> None:
+        """One dead or loose electrode can make a decoder sure of a wrong class."""
+        if (usual := self.metadata.get("channel_amplitudes")) is None:
+            return
+        found = windowing.rhythm_amplitudes(windows, self.sampling_rate)
+        ratios = (found + _SILENCE) / (np.array(usual) + _SILENCE)
+        is_odd = (np.maximum(ratios, 1 / ratios) > ODD_CHANNEL_FACTOR).any(axis=0)
+        names = [name for name in np.array(self.channels)[is_odd] if name not in self._warned_of]
+        if names:
+            self._warned_of.update(names)  # or a stream would repeat it for ever
+            logger.warning(
+                "Warning: %s: flat, or far weaker or stronger than in training, in some windows. "
+                "Their answers may be wrong. Check the electrodes and the amplifier's gain.",
+                listing(names),
+            )
 
 
 def _as_batch(eeg: ArrayLike) -> np.ndarray:

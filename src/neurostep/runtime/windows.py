@@ -57,3 +57,17 @@ def cut(signal: np.ndarray, firsts: np.ndarray, samples: int) -> np.ndarray:
     for window, first in zip(windows, firsts, strict=True):
         window[:] = signal[:, first : first + samples]
     return windows
+
+
+@lru_cache(maxsize=4)
+def rhythm_basis(samples: int, rate: float) -> np.ndarray:
+    """The columns of `cosine_basis` at 8-30 Hz, where drift and mains hum are not."""
+    frequencies = cosine_frequencies(samples, rate)
+    orders = np.flatnonzero((frequencies >= 8) & (frequencies <= 30))
+    return cosine_basis(samples, orders).astype(np.float32)
+
+
+def rhythm_amplitudes(windows: np.ndarray, rate: float) -> np.ndarray:
+    """`[batch, channels]`: the RMS at 8-30 Hz of `[batch, channels, samples]`."""
+    terms = (windows - windows[..., :1]) @ rhythm_basis(windows.shape[2], rate)
+    return np.asarray(np.linalg.norm(terms, axis=2) / np.sqrt(windows.shape[2]))

@@ -58,6 +58,10 @@ def build(kind: type[Built], values: dict[str, Any], prefix: str) -> Built:
         else:
             value = values.get(key)
         reason = first["msg"].replace("Input should", "It should")
+        if isinstance(value, list) and first["type"].endswith("_type"):
+            reason += "; to run each of several values, add -m"
+        elif first["type"] == "tuple_type":
+            reason = f"Give two numbers, as in {prefix}{key}=[8,30]"
         raise NeuroStepError(f"{prefix}{key}={value} is not valid. {reason}.") from None
 
 

@@ -11,13 +11,17 @@ from tqdm import tqdm
 
 import neurostep
 from neurostep.data.trials import Trials
+from neurostep.evaluation.copies import copy_warnings
 from neurostep.evaluation.scores import confusion, mean_scores, scores
-from neurostep.evaluation.splits import TRAINING_ONLY, assign_folds
+from neurostep.evaluation.splits import TRAINING_ONLY, assign_folds, split_warnings
 from neurostep.export.decoder_file import export
+from neurostep.runtime.units import MICROVOLTS
+from neurostep.runtime.windows import rhythm_amplitudes
 from neurostep.training.config import Plan
 from neurostep.training.fit import FittedDecoder, fit_decoder
 from neurostep.training.folder import RunFolder
 
+_MEASURED_WINDOWS = 512
 _LIBRARIES = ("numpy", "scikit-learn", "pyriemann", "torch", "mne", "onnx", "onnxruntime")
 
 
@@ -29,6 +33,7 @@ class JobResult:
     predictions: list[list[Any]]  # rows of predictions.csv
     decoder: dict[str, Any]  # what metrics.json says of the decoder file
     counts: Counter[str]
+    warnings: list[str]  # reasons not to believe the score
 
 
 def run_job(name: str, trials: Trials, plan: Plan, folder: RunFolder) -> JobResult:
@@ -56,8 +61,14 @@ def run_job(name: str, trials: Trials, plan: Plan, folder: RunFolder) -> JobResu
             "confusion": matrix.tolist(),
         }
     score = mean_scores(list(subjects.values())) | {"n_trials": int(tested.sum())}
+    warnings = copy_warnings(trials) + split_warnings(trials, folds) if tested.any() else []
     path = folder.model_path(name)
-    export(final, trials.windows, _metadata(name, trials, plan, final, score), path)
+    export(
+        final,
+        trials.windows,
+        _metadata(name, trials, plan, final, score) | {"warnings": warnings},
+        path,
+    )
     final.model.save_checkpoint(folder.checkpoint_path(name))
     predictions = [
         [
@@ -76,7 +87,7 @@ def run_job(name: str, trials: Trials, plan: Plan, folder: RunFolder) -> JobResu
         "counts": dict(+final.counts),
         "removed_components": final.preprocessor.removed_components,
     }
-    return JobResult(subjects, predictions, decoder, final.counts)
+    return JobResult(subjects, predictions, decoder, final.counts, warnings)
 
 
 def _metadata(
@@ -84,6 +95,10 @@ def _metadata(
 ) -> dict[str, Any]:
     """No paths: the file travels to devices and other labs."""
     model = {key: value for key, value in plan.config["model"].items() if key != "_target_"}
+    spread = trials.windows[:: -(-len(trials) // _MEASURED_WINDOWS)]
+    usual = (
+        np.median(rhythm_amplitudes(spread, trials.sampling_rate), axis=0).astype(float).round(3)
+    )
     versions = {"neurostep": neurostep.__version__, "python": platform.python_version()}
     return {
         "channels": list(trials.channels),
@@ -93,6 +108,7 @@ def _metadata(
         "window_start": trials.window_start,
         "classes": list(trials.classes),
         "unit": trials.unit,
+        "channel_amplitudes": usual.tolist() if trials.unit == MICROVOLTS else None,
         "simulated": trials.simulated,
         "model": model.pop("name"),
         "model_settings": model,

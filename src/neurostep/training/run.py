@@ -9,6 +9,7 @@ import numpy as np
 from tqdm import tqdm
 
 from neurostep.data.cutting import describe_counts
+from neurostep.data.download import DownloadError
 from neurostep.data.loading import load_person
 from neurostep.data.trials import Trials, join
 from neurostep.evaluation.scores import mean_scores
@@ -62,11 +63,16 @@ class _Run:
                     pool.append(self._load(person))
                 else:
                     self._train(person, self._load(person))
-            except NeuroStepError as error:
-                self._fail(person, error)
+            except DownloadError as error:
+                self.failed |= dict.fromkeys(self.people[self.people.index(person) :], str(error))
+                break
+            except NeuroStepError as error:  # it does not cost the others their decoders
+                self.failed[person] = str(error)
         if not pool and not self.results:
-            person, reason = next(iter(self.failed.items()))
-            raise NeuroStepError(f"{person}: {reason}")
+            reason = next(iter(self.failed.values()))
+            alike = [name for name, own in self.failed.items() if own == reason]
+            others = " The other people failed too." * (len(alike) < len(self.failed))
+            raise NeuroStepError(f"{listing(alike, 3)}: {reason}{others}")
         if is_pooled:
             everyone = join(pool)
             pool.clear()
@@ -74,15 +80,6 @@ class _Run:
                 self._note(note)
             self._train(POOLED, everyone)
         return self._finish()
-
-    def _fail(self, person: str, error: NeuroStepError) -> None:
-        """One person's bad file does not cost the others their decoders."""
-        # The same complaint twice, and no success yet, is about the settings, not a person.
-        if not self.counts.keys() - self.failed.keys() - {person} and (
-            str(error) in self.failed.values()
-        ):
-            raise error
-        self.failed[person] = str(error)
 
     def _note(self, text: str, person: str | None = None) -> None:
         if text not in self.notes:
@@ -96,9 +93,10 @@ class _Run:
         name, count = min(trials.class_counts().items(), key=lambda item: item[1])
         if count < FEWEST_PER_CLASS:
             losses = "".join(f"; {loss}" for loss in describe_counts(trials.counts))
+            hint = next((f" {text}" for text in trials.notes if "has no event" in text), "")
             raise NeuroStepError(
                 f"The class {name} has too few trials: {count}, where {FEWEST_PER_CLASS} are "
-                f"needed{losses}. Record more, or check the events and the window."
+                f"needed{losses}. Record more, or check dataset.events and the window.{hint}"
             )
         self.counts[person] = trials.counts
         self.simulated |= trials.simulated
@@ -138,6 +136,7 @@ class _Run:
             "subjects": subjects,
             "decoders": {name: result.decoder for name, result in self.results.items()},
             "controls": {},
+            "warnings": [text for result in results for text in result.warnings],
             "failed": self.failed,
             "notes": [
                 f"{listing(people, 120)}: {text}" if people else text

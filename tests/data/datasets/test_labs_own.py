@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import replace
 
+import mne
 import mne_bids
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from neurostep.runtime import NeuroStepError
 
 from helpers import writers
 from helpers.commands import train
-from helpers.datasets import class_names, load
+from helpers.datasets import class_names, load, plan_for
 from helpers.recordings import lab_folder, lab_overrides, planted_recording, planted_windows
 
 
@@ -40,7 +41,7 @@ def test_one_run_in_two_formats_is_refused(tmp_path):
 
 
 def test_without_a_map_the_events_are_listed(lab):
-    with pytest.raises(NeuroStepError, match=r"events T1, T2.*dataset\.events="):
+    with pytest.raises(NeuroStepError, match=r"events T1, T2.*dataset\.events=T1:CLASS"):
         load(*lab[:2])
 
 
@@ -96,3 +97,55 @@ def test_a_labs_rehab4_is_not_called_simulated(tmp_path):
     assert not trials.simulated
     order = ["left_flexion", "right_flexion", "left_extension", "right_extension"]
     assert class_names(trials) == order * 3
+
+
+def test_people_are_told_apart_or_the_user_is_told(tmp_path):
+    for name in ("a/sub-pat_01_run1", "b/sub-pat_02_run1", "group/P1/run1", "group/P2/run1"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        writers.edf(planted_recording(), tmp_path / f"{name}.edf")
+    dataset = plan_for("model=csp_lda", *lab_overrides(tmp_path)).dataset
+    assert dataset.people() == ["group", "sub-pat_01", "sub-pat_02"]
+    assert "P1/run1, P2/run1 are taken as runs of one person" in dataset.notes[0]
+
+
+def test_a_unit_for_some_files_does_not_spoil_those_that_have_their_own(tmp_path):
+    run = planted_recording()
+    writers.fif(run, tmp_path / "a_raw.fif")
+    writers.mat(run, tmp_path / "b.mat", unit="")
+    (trials,) = load(*lab_overrides(tmp_path), "dataset.unit=uV").values()
+    np.testing.assert_allclose(trials.windows[:12], trials.windows[12:], atol=1e-4)
+
+
+def test_the_cue_of_a_stack_comes_from_its_times_or_from_the_user(tmp_path):
+    labels = np.arange(8) % 2
+    stack = {"X": planted_windows(labels, 640)[:, :6], "y": labels, "fs": 128, "unit": "uV"}
+    data = ["dataset=files", f"dataset.root={tmp_path}", "dataset.events=0:a,1:b"]
+    data.append("dataset.orientation=trials_by_channels_by_samples")
+    for times, told in (({}, 1), ({"times": np.arange(640) / 128 - 1}, 0)):
+        np.savez(tmp_path / "a.npz", **stack, **times)
+        (trials,) = load(*data, f"dataset.cue_seconds={told}").values()
+        np.testing.assert_array_equal(trials.windows, stack["X"][..., 192:576])
+    with pytest.raises(NeuroStepError, match=r"Leave out dataset\.cue_seconds"):
+        load(*data, "dataset.cue_seconds=1")
+
+
+def test_epochs_files_in_class_folders_give_each_of_their_trials(tmp_path):
+    raw = writers.to_raw(planted_recording())
+    epochs = mne.Epochs(raw, tmin=-0.25, tmax=3.5, baseline=None, verbose="error")
+    for name in ("T1", "T2"):
+        (tmp_path / name).mkdir()
+        epochs[name].save(tmp_path / name / "epochs.fif", verbose="error")
+    (trials,) = load("dataset=files", f"dataset.root={tmp_path}").values()
+    assert trials.class_counts() == {"T1": 6, "T2": 6}
+
+
+def test_short_trials_absent_events_and_dying_channels_are_told(tmp_path):
+    def spoil(recording, run):
+        recording.signal[3] *= run != 2
+        events = [e._replace(duration=1.5 if run == 3 else 3.5) for e in recording.events]
+        return replace(recording, events=events)
+
+    trials = load(*lab_folder(tmp_path, change=spoil)[:2], "dataset.events=T1:a,T2:b,T3:b")["ann"]
+    assert +trials.counts == {"short": 12}
+    assert "no event T3" in trials.notes[0]
+    assert "C3 is flat in 12 of 24 trials (run run2)" in trials.notes[-1]

@@ -76,6 +76,14 @@ def test_without_a_root_files_are_downloaded_against_published_checksums(root):
     assert [name for name, _ in server.requests] == [*names, names[2]]
 
 
+@pytest.mark.usefixtures("empty_cache")
+def test_a_server_that_fails_is_not_asked_for_every_person(tmp_path):
+    with serving({}) as server:
+        data = ["dataset=physionet", f"dataset.url={server.url}", f"output={tmp_path / 'run'}"]
+        assert "status 404" in refusal("train", "model=csp_lda", *data)
+    assert len(server.requests) == 1
+
+
 def test_an_unknown_task_or_person_is_named(root, tmp_path):
     start = ["train", "model=csp_lda", f"output={tmp_path}"]
     assert "Did you mean fists_feet" in refusal(*start, *physionet(root, "dataset.task=fist_feet"))

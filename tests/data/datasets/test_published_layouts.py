@@ -11,8 +11,9 @@ import pytest
 import scipy.io
 
 from neurostep.data.datasets import moabb
-from neurostep.data.datasets.zuo2025 import SESSION_FILE
 from neurostep.data.download import download
+from neurostep.data.formats.mindwave import FEATURES
+from neurostep.data.formats.zhentec import ZUO_FILE
 
 from helpers.commands import inspect, refusal, train
 from helpers.datasets import class_names, load
@@ -54,6 +55,7 @@ def test_zuo_sessions(saved, tmp_path):
     assert (len(trials.channels), trials.channels[15], trials.sampling_rate) == (30, "T7", 500)
     np.testing.assert_array_equal(trials.windows[1], rows[:30, 6250:7750])
     assert class_names(trials) == ["right_leg", "left_leg"] * 5
+    assert inspect(path)["channels"] == list(trials.channels)
     swapped = load(*data, "dataset.marker_2=left_leg")["sub-01"]
     assert class_names(swapped) == ["left_leg", "right_leg"] * 5
 
@@ -68,7 +70,7 @@ def test_zuo_derivatives(tmp_path):
 
 def test_every_published_zuo_file_name_is_known(real_data):
     lines = (real_data / "zuo2025/files.tsv").read_text().splitlines()[1:]
-    assert sum(bool(SESSION_FILE.fullmatch(line.split()[0])) for line in lines) == 118
+    assert sum(bool(ZUO_FILE.fullmatch(line.split()[0])) for line in lines) == 118
 
 
 def test_zuo_downloads_only_the_people_asked_for_and_trains(tmp_path):
@@ -130,6 +132,21 @@ def test_mindwave_rows_train_with_whole_blocks(settings, tmp_path):
         1,
         "headset",
     )
+
+
+def test_mindwave_blocks_with_several_targets_stay_whole_and_classes_can_be_chosen(tmp_path):
+    rows = np.column_stack(
+        [
+            np.random.default_rng(0).integers(1, 99, (80, 10)),
+            np.arange(80) // 10 % 2,
+            np.arange(80) // 20,
+        ]
+    )
+    np.savetxt(tmp_path / "a.csv", rows, "%d", ",", header=",".join([*FEATURES, "target", "block"]))
+    data = ["dataset=mindwave", f"dataset.root={tmp_path}", "dataset.events=0:rest,1:imagery"]
+    (trials,) = load(*data).values()
+    assert trials.runs.tolist() == [f"a/{block}" for block in (1, 2, 3, 4) for _ in range(4)]
+    assert class_names(trials) == ["rest", "rest", "imagery", "imagery"] * 4
 
 
 def graz_file(seed):

@@ -62,3 +62,35 @@ def test_a_header_that_overclaims_is_refused(samples, cause, tmp_path):
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(NeuroStepError, match=cause):
         read(path)
+
+
+def cell(items):
+    holder = np.empty(len(items), object)
+    holder[:] = list(items)
+    return holder
+
+
+def test_fieldtrips_trials_with_their_cues_at_zero(tmp_path):
+    trials, names = SIGNAL[:24].reshape(6, 4, 200), cell(["C3", "C4", "Cz", "Pz"])
+    data = {"trial": cell(trials), "time": cell([np.arange(200) / 128 - 0.5] * 6), "label": names}
+    data |= {"fsample": 128, "trialinfo": [[1], [2]] * 3, "sampleinfo": np.ones((6, 2))}
+    scipy.io.savemat(path := tmp_path / "a.mat", {"data": data})
+    found = read(path)
+    np.testing.assert_array_equal(found.signal, np.hstack(trials))
+    assert [(e.onset, e.label) for e in found.events[:2]] == [(0.5, "1"), (200 / 128 + 0.5, "2")]
+    scipy.io.savemat(path, {"data": data | {"trial": cell([trials[0], trials[1, :, :150]])}})
+    with pytest.raises(NeuroStepError, match="differ in length"):
+        read(path)
+
+
+@pytest.mark.parametrize("name", ["trigger", "y", "events", "cues"])
+def test_events_in_a_variable_of_their_own(name, tmp_path):
+    codes = np.array([[64, 0, 3]]) if name == "events" else 3 * (np.arange(200) == 64)
+    np.savez(path := tmp_path / "a.npz", X=SIGNAL[:8], **{name: codes})
+    found = read(path, trigger="cues" if name == "cues" else None)
+    assert (len(found.channels), [(e.onset, e.label) for e in found.events]) == (8, [(0.5, "3")])
+
+
+def test_a_sensor_among_numbered_channels_is_no_eeg(tmp_path):
+    np.savez(path := tmp_path / "a.npz", X=SIGNAL[:4], channels=["Ch1", "Ch2", "Ch3", "Force"])
+    assert read(path).kinds == ("eeg", "eeg", "eeg", "other")

@@ -72,3 +72,10 @@ def test_a_header_that_overclaims_is_refused(header, points, cause):
     header.write_text(claim, encoding="utf-8")
     with pytest.raises(NeuroStepError, match=cause):
         read_recording(header)
+
+
+def test_channels_marked_bad_stay_so(tmp_path):
+    kinds = ("eog", "bad", *ORIGINAL.kinds[2:])
+    write_brainvision(replace(ORIGINAL, kinds=kinds), path := tmp_path / "a.vhdr")
+    assert read_recording(path).kinds == kinds
+    assert len(mne.io.read_raw_brainvision(path, verbose="error").ch_names) == 8

@@ -3,6 +3,7 @@
 import shutil
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 
@@ -84,3 +85,18 @@ def test_xdf_markers_stay_on_their_samples_across_a_pause(tmp_path):
     writers.xdf(ORIGINAL, path := tmp_path / "run.xdf", pause_at=7)
     assert marks(path) == [(event.onset, event.label) for event in ORIGINAL.events]
     assert read_recording(path).gaps == ((7 * 128, 7 * 128),)
+
+
+def test_samples_beside_a_cropped_fif_may_count_from_either_start(tmp_path):
+    writers.to_raw(ORIGINAL).crop(3).save(path := tmp_path / "a_raw.fif", verbose="error")
+    path.with_name("a_raw_events.csv").write_text("sample,label\n640,a\n1152,b\n")
+    with pytest.raises(NeuroStepError, match="--events-unit clock or --events-unit samples"):
+        marks(path)
+    assert marks(path, events_unit="clock") == [(2, "a"), (6, "b")]
+    assert marks(path, events_unit="samples") == [(5, "a"), (9, "b")]
+
+
+def test_mnes_annotations_as_a_table_with_a_bad_stretch(run):
+    annotations = mne.Annotations([1, 2], [0, 3], ["a", "BAD_move"])
+    annotations.save(run.with_name("run_events.txt"), verbose="error")
+    assert (marks(run), read_recording(run).gaps) == ([(1, "a")], ((256, 640),))

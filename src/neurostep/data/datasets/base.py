@@ -1,5 +1,6 @@
 """The contract that every data set meets."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,7 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from neurostep.data.formats.options import ReadOptions, options_from
 from neurostep.data.formats.reading import files_read_for, read_recording
-from neurostep.data.recording import Recording, labels_called
+from neurostep.data.recording import Event, Recording, labels_called
 from neurostep.runtime.errors import NeuroStepError, listing
 
 
@@ -19,6 +20,7 @@ class Cue(NamedTuple):
     label: str  # the class
     run: str  # the run, session or block, which splits keep whole
     offset: float = 0.0  # seconds of the run before this recording, if it has several
+    seconds: float = math.inf  # how long the imagery lasts, where each trial says so itself
 
 
 Cued = tuple[Recording, list[Cue]]
@@ -30,11 +32,15 @@ def natural_order(name: object) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
-def cues_from_events(recording: Recording, classes: Mapping[str, str], run: str) -> list[Cue]:
-    """`classes` maps the names of events to classes."""
+def classed_events(recording: Recording, classes: Mapping[str, str]) -> list[tuple[Event, str]]:
+    """The events that start a trial, each with its class. `classes` maps their names to that."""
     labels = recording.event_counts()
     meaning = {label: to for name, to in classes.items() for label in labels_called(name, labels)}
-    return [Cue(e.onset, meaning[e.label], run) for e in recording.events if e.label in meaning]
+    return [(event, meaning[event.label]) for event in recording.events if event.label in meaning]
+
+
+def cues_from_events(recording: Recording, classes: Mapping[str, str], run: str) -> list[Cue]:
+    return [Cue(event.onset, label, run) for event, label in classed_events(recording, classes)]
 
 
 def choose_people(wanted: Iterable[str | int] | None, present: Iterable[str]) -> list[str]:

@@ -6,11 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from pydantic import NonNegativeFloat
-
 from neurostep.data.datasets.base import Cue, Cued, natural_order
 from neurostep.data.datasets.folders import find_recordings, own_name, runs_by_person
 from neurostep.data.datasets.labelled import LabelledDataset, parse_event_map
+from neurostep.data.formats.reading import read_recording
 from neurostep.data.recording import Recording
 from neurostep.runtime.errors import NeuroStepError, listing
 
@@ -19,7 +18,9 @@ _LONGEST_TRIAL = 30  # seconds; a longer file without events is no ready-cut tri
 
 def _trials_in(recording: Recording) -> list[tuple[float, float]]:
     """Onset and length of each trial in a ready-cut file: one, or a stack of them."""
-    stacked = [(e.onset, e.duration) for e in recording.events if e.label == "trial"]
+    stacked = [
+        (e.onset, e.duration) for e in recording.events if recording.is_cut or e.label == "trial"
+    ]
     return stacked or [(0.0, recording.seconds)]
 
 
@@ -27,7 +28,6 @@ def _trials_in(recording: Recording) -> list[tuple[float, float]]:
 class Files(LabelledDataset):
     pattern: str | None = None
     layout: Literal["auto", "recordings", "trials"] = "auto"
-    cue_seconds: NonNegativeFloat = 0.0  # where the cue is in a ready-cut trial
 
     @cached_property
     def paths(self) -> list[Path]:
@@ -40,8 +40,8 @@ class Files(LabelledDataset):
             return self.layout == "trials"
         if self.events is not None:
             return set(parse_event_map(self.events)) <= folders
-        first = self.read(self.paths[0])
-        is_unlabelled = set(first.event_counts()) <= {"trial"}
+        first = read_recording(self.paths[0], self.options)
+        is_unlabelled = set(first.event_counts()) <= {"trial", self.paths[0].parent.name}
         return len(folders) > 1 and is_unlabelled and _trials_in(first)[0][1] <= _LONGEST_TRIAL
 
     @cached_property
@@ -58,7 +58,7 @@ class Files(LabelledDataset):
 
     def find_runs(self) -> dict[str, dict[str, Path]]:
         if not self.is_ready_cut:
-            return runs_by_person(self.folder, self.paths)
+            return runs_by_person(self, self.paths)
         people: dict[str, dict[str, Path]] = {}
         # [person/[run/]]class/file. File names give the order recorded, across classes.
         for path in sorted(self.paths, key=lambda p: natural_order(p.parent.parent / p.name)):
@@ -73,8 +73,7 @@ class Files(LabelledDataset):
     def imagery_seconds(self) -> float | None:
         if not self.is_ready_cut or self.trial_seconds:
             return super().imagery_seconds()
-        first = next(iter(self.runs_of[self.people()[0]].values()))
-        return _trials_in(self.read(first))[0][1] - self.cue_seconds
+        return _trials_in(next(self.readable()))[0][1] - self.cue_seconds
 
     def recordings(self, person: str) -> Iterator[Cued]:
         if not self.is_ready_cut:

@@ -11,10 +11,12 @@ from neurostep.data.formats.table import read_table
 from neurostep.runtime.errors import NeuroStepError, listing
 
 _SIDE_FILE = re.compile(
-    r"((.*[_.-])?(events|channels|electrodes|scans|sessions)|participants|readme|licen[cs]e)\.\w+",
+    r"((.*[_.-])?(events|channels|electrodes|scans|sessions)|participants|readme|licen[cs]e)\.\w+"
+    r"|.*[_-](eve|annot|ave|cov|ica|proj|trans|fwd|inv)\.fif(\.gz)?",
     re.IGNORECASE,
 )
 _FIF_CONTINUATION = re.compile(r"-\d+(?=\.fif$)|(?<=_split-)(?!0*1_)\d+")
+_PERSON = re.compile(r"sub-([^\W\d_]+[_-]\d+|[^\W_]+)")
 _PEEKED_BYTES = 2**17
 _FEWEST_ROWS = 20
 
@@ -70,13 +72,22 @@ def own_name(root: Path) -> str:
     return root.resolve().name or "person"
 
 
-def runs_by_person(root: Path, paths: list[Path]) -> dict[str, dict[str, Path]]:
+def runs_by_person(dataset: Dataset, paths: list[Path]) -> dict[str, dict[str, Path]]:
     """A person is `sub-X` in a file's name, else its top folder, else the root itself."""
     people: dict[str, dict[str, Path]] = {}
+    root, doubtful = dataset.folder, set()
     for path in paths:
         parts = path.relative_to(root).with_suffix("").parts
-        named = re.match(r"sub-[^\W_]+", path.name)
+        named = _PERSON.match(path.name)
         person = named[0] if named else parts[0] if len(parts) > 1 else own_name(root)
         run = "/".join(parts[1:] if len(parts) > 1 and parts[0] == person else parts)
         people.setdefault(person, {})[run] = path
+        if not named and len(parts) != 2:
+            doubtful.add(person)
+    for person in sorted(doubtful):
+        if len(people[person]) > 1:
+            dataset.notes.append(
+                f"{listing(people[person], 6)} are taken as runs of one person, {person}. "
+                "If they are several people's, give each a folder directly under dataset.root."
+            )
     return people

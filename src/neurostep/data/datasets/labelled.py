@@ -1,17 +1,20 @@
 """What a lab's own data sets share: read options, and a map from events to classes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
-from neurostep.data.datasets.base import FileDataset
+from neurostep.data.datasets.base import Cue, Cued, FileDataset, classed_events
 from neurostep.data.formats.kinds import SHORTEST_TRIAL
 from neurostep.data.formats.options import ReadOptions
-from neurostep.data.recording import Event, labels_called
+from neurostep.data.recording import Event, Recording, labels_called
 from neurostep.runtime.errors import NeuroStepError, listing
 
+_MOST_TRIED = 50  # recordings, in search of one that shows what the events are
 EventMap = dict[str | int, str | int] | list[str | int] | str
 
 
@@ -25,7 +28,10 @@ def parse_event_map(events: EventMap) -> dict[str, str]:
             (event, label) if colon else (label, label)
             for event, colon, label in (item.rpartition(":") for item in items)
         ]
-    classes = {event.strip(" '\""): label.strip(" '\"") for event, label in pairs}
+    pairs = [(event.strip(" '\""), label.strip(" '\"")) for event, label in pairs]
+    classes = dict(pairs)
+    if twice := [event for event, label in pairs if classes[event] != label]:
+        raise NeuroStepError(f"dataset.events gives {twice[0]} two classes. Name each event once.")
     if len(set(classes.values())) < 2 or "" in (*classes, *classes.values()):
         raise NeuroStepError(
             f"dataset.events={events} does not name two classes. "
@@ -38,14 +44,65 @@ def parse_event_map(events: EventMap) -> dict[str, str]:
 class LabelledDataset(FileDataset, ReadOptions):
     events: EventMap | None = None
     trial_seconds: PositiveFloat | None = None
+    cue_seconds: NonNegativeFloat = 0.0  # from the event, or a ready-cut trial's start, to the cue
 
-    events_remedy = "Map them to classes, as in dataset.events=T1:left,T2:right."
+    events_remedy = (
+        "Map them to classes, as in dataset.events=T1:left,T2:right, or name the channel that "
+        "holds them with dataset.trigger."
+    )
+
+    def people(self) -> list[str]:
+        note = f"Every recording gets the same events, those of {self.events_file}."
+        if self.events_file and sum(map(len, self.runs_of.values())) > 1 and note not in self.notes:
+            self.notes.append(note)
+        return super().people()
+
+    def read(self, path: Path) -> Recording:
+        try:
+            recording = super().read(path)
+        except NeuroStepError as error:
+            endings = {file.suffix for runs in self.runs_of.values() for file in runs.values()}
+            if len(endings) < 2 or not hasattr(self, "pattern"):
+                raise
+            raise NeuroStepError(
+                f"{error} If it is no recording, choose those that are with "
+                f"dataset.pattern=*{min(endings - {path.suffix})}."
+            ) from error
+        if self.cue_seconds and recording.has_time_zero:
+            raise NeuroStepError(
+                f"{path} has a time axis with the cue at zero. Leave out dataset.cue_seconds."
+            )
+        return recording
+
+    def cued(self, recording: Recording, run: str) -> Cued:
+        cues = []
+        for event, label in classed_events(recording, self.event_map):
+            is_timed = not self.trial_seconds and event.duration >= SHORTEST_TRIAL
+            seconds = event.duration - self.cue_seconds if is_timed else math.inf
+            cues.append(Cue(event.onset + self.cue_seconds, label, run, seconds=seconds))
+        labels = recording.event_counts()
+        absent = [name for name in self.event_map if not labels_called(name, labels)]
+        if absent and cues:
+            note = f"It has no event {listing(absent)} (it has {listing(labels)})."
+            recording = replace(recording, notes=(*recording.notes, note))
+        return recording, cues
 
     @cached_property
     def first_events(self) -> tuple[Event, ...]:
-        """Those of the first person's first recording that has any."""
-        paths = self.runs_of[self.people()[0]].values()
-        return next((found for path in paths if (found := self.read(self.fetch(path)).events)), ())
+        """Those of the first recording that has any."""
+        return next((found for recording in self.readable() if (found := recording.events)), ())
+
+    def readable(self) -> Iterator[Recording]:
+        """Everybody's recordings in turn. A bad one is passed over: it fails its person later."""
+        errors = []
+        paths = [path for person in self.people() for path in self.runs_of[person].values()]
+        for path in paths[:_MOST_TRIED]:
+            try:
+                yield self.read(self.fetch(path))
+            except NeuroStepError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
 
     @cached_property
     def event_map(self) -> dict[str, str]:
@@ -57,7 +114,7 @@ class LabelledDataset(FileDataset, ReadOptions):
                 f"The recordings in {self.folder} have no events. Name the channel that holds "
                 "them (dataset.trigger=NAME), or put NAME_events.tsv beside each file."
             )
-        example = ",".join(f"{e}:{c}" for e, c in zip(labels[-2:], ("left", "right"), strict=False))
+        example = ",".join(f"{label}:CLASS" for label in sorted(labels)[-2:])
         raise NeuroStepError(
             f"The recordings have the events {listing(sorted(labels))}. Say which start a trial "
             f"of which class, as in 'dataset.events={example}'."
@@ -78,4 +135,4 @@ class LabelledDataset(FileDataset, ReadOptions):
         lengths = sorted(event.duration for event in self.first_events if event.label in used)
         # Nearly the shortest: the recording's end may have cut the last trial short.
         seconds = lengths[len(lengths) // 5] if lengths else 0
-        return seconds if seconds >= SHORTEST_TRIAL else None
+        return seconds - self.cue_seconds if seconds >= SHORTEST_TRIAL else None

@@ -1,28 +1,22 @@
 """Left and right hand imagery of people after a stroke (Liu et al. 2024; CC BY 4.0)."""
 
-import re
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
-import numpy as np
-
-from neurostep.data.datasets import zhentec
 from neurostep.data.datasets.base import FileDataset
 from neurostep.data.download import download
-from neurostep.data.formats.arrays import mat_variables
+from neurostep.data.formats import zhentec
 from neurostep.data.formats.assembly import assemble
-from neurostep.data.formats.contents import joined_trials, label_of
 from neurostep.data.formats.reading import blaming
+from neurostep.data.formats.variables import mat_variables
 from neurostep.data.recording import Recording
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import atomic_path, cache_folder
 
-_FILE_NAME = re.compile(r"(sub-\d+)_task-motor-imagery_eeg\.mat")
 _CLASSES = {"1": "left_hand", "2": "right_hand"}
-_IMAGERY_MARKER = 2
 
 
 @dataclass(kw_only=True)
@@ -55,7 +49,9 @@ class Liu2024(FileDataset):
             paths = [self.archive.parent / name for name in self.members]
         else:
             paths = list(self.folder.rglob("sub-*.mat"))
-        people = {m[1]: {"1": path} for path in paths if (m := _FILE_NAME.fullmatch(path.name))}
+        people = {
+            m[1]: {"1": path} for path in paths if (m := zhentec.LIU_FILE.fullmatch(path.name))
+        }
         if not people:
             raise self.nothing_found("file such as sub-01/sub-01_task-motor-imagery_eeg.mat")
         self.notes.append(
@@ -72,22 +68,10 @@ class Liu2024(FileDataset):
 
     def read(self, path: Path) -> Recording:
         with blaming(path):
-            variables = mat_variables(path)
-        trials = np.asarray(variables.get("eeg.rawdata"))
-        labels = np.ravel(variables.get("eeg.label", []))
-        if trials.ndim != 3 or trials.shape[:2] != (len(labels), len(zhentec.ROWS)):
+            contents = zhentec.liu_trials(mat_variables(path))
+        if contents is None:
             raise NeuroStepError(
                 f"{path} has no eeg.rawdata of trials x 33 x samples with an eeg.label for each. "
                 "Use the files of sourcedata.zip."
             )
-        contents = joined_trials(trials[:, :-1], [label_of(n) for n in labels], zhentec.RATE)
-        contents.labels = zhentec.ROWS[:-1]
-        marked = trials[:, -1] == _IMAGERY_MARKER
-        contents.events = [
-            event._replace(onset=event.onset + row.argmax() / zhentec.RATE)
-            for event, row in zip(contents.events, marked, strict=True)
-            if row.any()
-        ]
-        if unmarked := len(trials) - len(contents.events):
-            contents.notes.append(f"{unmarked} trials lack marker 2 and were left out.")
-        return assemble(contents, path, replace(self.options, unit="uV"))
+        return assemble(contents, path, self.options)

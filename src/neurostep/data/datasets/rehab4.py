@@ -48,7 +48,7 @@ class Rehab4(LabelledDataset):
 
     def find_runs(self) -> dict[str, dict[str, Path]]:
         if self.root is not None:
-            return runs_by_person(self.folder, find_recordings(self, self.pattern))
+            return runs_by_person(self, find_recordings(self, self.pattern))
         folder = self.simulation_folder
         self.notes.append("There is no dataset.root, so the recordings are simulated.")
         return {

@@ -3,25 +3,24 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from neurostep.data.datasets import zhentec
 from neurostep.data.datasets.base import Cue, Cued, FileDataset, cues_from_events, natural_order
 from neurostep.data.download import download, fetch_json
-from neurostep.data.formats.arrays import mat_variables, numeric_arrays
+from neurostep.data.formats import zhentec
 from neurostep.data.formats.assembly import assemble
 from neurostep.data.formats.contents import Contents, joined_trials, label_of
 from neurostep.data.formats.reading import blaming
+from neurostep.data.formats.variables import mat_variables, numeric_arrays
 from neurostep.data.recording import Recording
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import cache_folder, write_text
 
-SESSION_FILE = re.compile(r"(sub-\d+)_(ses-\d+)_task-MI\.mat")
 _DERIVED_FILE = re.compile(r"(sub-\d+)(.*)\.mat")
 _DERIVED_SHAPE = (5000, len(zhentec.EEG_CHANNELS))
 _DERIVED_CUE = 2.0  # seconds of preparation in each ten-second trial
@@ -52,7 +51,7 @@ class Zuo2025(FileDataset):
         stored = cache_folder("zuo2025") / "files.json"
         if not stored.is_file():
             entries = fetch_json(f"{self.url}?page_size={_PAGE_SIZE}")
-            sessions = {e["name"]: e for e in entries if SESSION_FILE.fullmatch(e["name"])}
+            sessions = {e["name"]: e for e in entries if zhentec.ZUO_FILE.fullmatch(e["name"])}
             if not sessions:
                 raise NeuroStepError(f"{self.url} lists no session. Set dataset.root to a copy.")
             write_text(stored, json.dumps(sessions))
@@ -65,7 +64,7 @@ class Zuo2025(FileDataset):
             paths = list(self.folder.rglob("sub-*.mat"))
         people: dict[str, dict[str, Path]] = {}
         for path in sorted(paths, key=lambda path: natural_order(path.name)):
-            session = SESSION_FILE.fullmatch(path.name)
+            session = zhentec.ZUO_FILE.fullmatch(path.name)
             if session and not self.derivatives:
                 people.setdefault(session[1], {})[session[2]] = path
             elif self.derivatives and not session and (own := _DERIVED_FILE.fullmatch(path.name)):
@@ -87,10 +86,14 @@ class Zuo2025(FileDataset):
 
     def read(self, path: Path) -> Recording:
         with blaming(path):
-            arrays = numeric_arrays(mat_variables(path))
-        contents = _derived(arrays, path) if self.derivatives else _session(arrays, path)
-        contents.labels = zhentec.ROWS[: len(contents.values)]
-        return assemble(contents, path, replace(self.options, unit="uV"))
+            variables = mat_variables(path)
+        if self.derivatives:
+            return assemble(_derived(numeric_arrays(variables), path), path, self.options)
+        if (contents := zhentec.zuo_session(variables)) is None:
+            raise NeuroStepError(
+                f"{path} has no variable EEG or data of 33 rows. Download the session again."
+            )
+        return assemble(contents, path, self.options)
 
     def cued(self, recording: Recording, run: str) -> Cued:
         cues = cues_from_events(recording, self.event_classes(run), run)
@@ -100,15 +103,6 @@ class Zuo2025(FileDataset):
                 Cue(c.onset, c.label, f"{run}/{np.searchsorted(starts, c.onset)}") for c in cues
             ]
         return recording, cues
-
-
-def _session(arrays: dict[str, np.ndarray], path: Path) -> Contents:
-    rows = arrays.get("EEG", arrays.get("data"))
-    if rows is None or rows.ndim != 2 or len(zhentec.ROWS) not in rows.shape:
-        raise NeuroStepError(
-            f"{path} has no variable EEG or data of 33 rows. Download the session again."
-        )
-    return Contents(rows if len(rows) == len(zhentec.ROWS) else rows.T, sampling_rate=zhentec.RATE)
 
 
 def _derived(arrays: dict[str, np.ndarray], path: Path) -> Contents:
@@ -127,4 +121,4 @@ def _derived(arrays: dict[str, np.ndarray], path: Path) -> Contents:
     contents = joined_trials(trials, names, zhentec.RATE, _DERIVED_CUE)
     firsts = [contents.events[index] for index in np.cumsum([0, *sizes[:-1]])]
     contents.events += [e._replace(onset=e.onset - _DERIVED_CUE, label="session") for e in firsts]
-    return contents
+    return zhentec.on_cap(contents)

@@ -1,104 +1,37 @@
-"""MAT (v5 and v7.3) and NumPy files: named arrays, whose meaning has to be worked out."""
+"""MAT and NumPy files: named arrays, whose meaning has to be worked out."""
 
 import itertools
-import math
-import warnings
-import zipfile
-from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-import h5py
 import numpy as np
-import pymatreader
-import scipy.io
 
+from neurostep.data.formats import zhentec
 from neurostep.data.formats.assembly import settle_rate
 from neurostep.data.formats.contents import Contents, joined_trials, label_of
-from neurostep.data.formats.options import MAX_CHANNELS, ReadOptions, check_size, truncated
+from neurostep.data.formats.kinds import is_trigger_name
+from neurostep.data.formats.options import MAX_CHANNELS, ReadOptions
 from neurostep.data.formats.table import column_key
+from neurostep.data.formats.variables import (
+    Variables,
+    is_cell,
+    mat_variables,
+    numeric_arrays,
+    numpy_variables,
+)
+from neurostep.data.recording import Event
+from neurostep.runtime.channels import numbered_names
 from neurostep.runtime.errors import NeuroStepError, listing, unknown_name
-
-Variables = dict[str, Any]
 
 _RATE_NAMES = ("fs", "srate", "sfreq", "fsample", "samplingrate", "samplerate", "rate", "sr")
 _CHANNEL_NAMES = ("channels", "chnames", "channelnames", "channellabels", "clab", "labels", "label")
-_CLASS_NAMES = ("y", "label", "labels", "classes", "target")
+_CLASS_NAMES = ("y", "trialinfo", "label", "labels", "classes", "target")
+_TIME_NAMES = ("times", "time", "t")
 _SHORTEST_SECONDS = 0.25  # an axis shorter than this cannot be time
 
 
-def check_mat_size(path: Path) -> None:
-    if not h5py.is_hdf5(path):
-        sizes = [math.prod(shape) for _, shape, _ in scipy.io.whosmat(path)]
-    else:
-        sizes = []
-        with h5py.File(path, "r") as file:
-            file.visititems(lambda _, item: sizes.append(getattr(item, "size", 0) or 0))
-    check_size(path, 1, sum(sizes))
-
-
-def _flatten(value: Any, name: str) -> Iterator[tuple[str, Any]]:
-    if not isinstance(value, dict):
-        yield name, value
-        return
-    for key, inner in value.items():
-        if not key.startswith("__"):
-            yield from _flatten(inner, f"{name}.{key}" if name else key)
-
-
-def mat_variables(path: Path) -> Variables:
-    """Every variable, with the fields of structs as `eeg.rawdata`."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of MATLAB classes that hold no signal
-            check_mat_size(path)
-            return dict(_flatten(pymatreader.read_mat(path), ""))
-    except OSError as error:
-        if error.errno:
-            raise
-        raise truncated(path, "a variable reaches beyond its end") from error
-
-
-def _read_npy(file: IO[bytes], size: int, path: Path) -> np.ndarray | None:
-    """None for Python objects: unpickling them could run any code."""
-    version = np.lib.format.read_magic(file)
-    read_header = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
-    shape, _, dtype = read_header(file)
-    if dtype.hasobject:
-        return None
-    check_size(path, 1, math.prod(shape))
-    if math.prod(shape) * dtype.itemsize > size - file.tell():
-        raise truncated(path, f"its header claims an array of {shape}")
-    file.seek(0)
-    return np.lib.format.read_array(file, allow_pickle=False)
-
-
-def numpy_variables(path: Path) -> Variables:
-    arrays = {}
-    if path.suffix.casefold() == ".npy":
-        with path.open("rb") as file:
-            arrays["array"] = _read_npy(file, path.stat().st_size, path)
-    else:
-        with zipfile.ZipFile(path) as archive:
-            check_size(path, 1, sum(member.file_size for member in archive.infolist()) // 8)
-            for member in archive.infolist():
-                with archive.open(member) as part:
-                    name = member.filename.removesuffix(".npy")
-                    arrays[name] = _read_npy(part, member.file_size, path)
-    if pickled := [name for name, array in arrays.items() if array is None]:
-        raise NeuroStepError(
-            f"{path} holds pickled Python objects ({listing(pickled)}), which are never loaded: "
-            "they can run code. Save plain arrays of numbers or strings."
-        )
-    return arrays
-
-
-def numeric_arrays(variables: Variables) -> dict[str, np.ndarray]:
-    return {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size > 1
-    }
+def _key(name: str) -> str:
+    return column_key(name.rpartition(".")[2])
 
 
 def _signal(variables: Variables, path: Path, options: ReadOptions) -> np.ndarray:
@@ -113,11 +46,18 @@ def _signal(variables: Variables, path: Path, options: ReadOptions) -> np.ndarra
             raise unknown_name(f"variable in {path.name}", options.variable, arrays)
         return arrays[options.variable]
     largest = max(array.size for array in arrays.values())
+    for name, value in variables.items():
+        if is_cell(value) and sum(item.size for item in value) > largest:
+            raise NeuroStepError(
+                f"The trials in {name} of {path} differ in length. Cut them to one length, "
+                "or save the continuous recording."
+            )
     has_matrix = any(array.ndim > 1 and array.size == largest for array in arrays.values())
     rivals = [
         name
         for name, array in arrays.items()
         if array.size * 10 > largest and (array.ndim > 1 or not has_matrix)
+        if array.size == largest or _key(name) not in _TIME_NAMES
     ]
     if len(rivals) > 1:
         raise NeuroStepError(
@@ -130,7 +70,7 @@ def _signal(variables: Variables, path: Path, options: ReadOptions) -> np.ndarra
 def _named(variables: Variables, keys: tuple[str, ...], kinds: str) -> list[Any] | None:
     """The items of the first variable that has one of the names and one of the dtype kinds."""
     for key, (name, value) in itertools.product(keys, variables.items()):
-        if column_key(name.rpartition(".")[2]) == key:
+        if _key(name) == key:
             items = np.asarray(np.asarray(value, dtype=object).ravel().tolist())
             if items.dtype.kind in kinds and items.size:
                 return (items.astype(str) if items.dtype.kind == "S" else items).tolist()
@@ -168,6 +108,8 @@ def array_contents(variables: Variables, path: Path, options: ReadOptions) -> Co
     rate = settle_rate(rates[0] if rates and len(rates) == 1 else None, path, options)
     names = _named(variables, _CHANNEL_NAMES, "US")
     classes = _named(variables, _CLASS_NAMES, "iufUS")
+    if names and names == classes:  # `labels` can be either, but only classes repeat
+        names, classes = (names, None) if len(set(names)) == len(names) else (None, classes)
     counts = {"channels": len(options.channel_names or names or []), "trials": len(classes or [])}
     if signal.ndim == 1:
         contents = Contents(signal[None], sampling_rate=rate)
@@ -180,17 +122,54 @@ def array_contents(variables: Variables, path: Path, options: ReadOptions) -> Co
         else:
             labels = classes if classes and len(classes) == len(signal) else ["trial"] * len(signal)
             contents = joined_trials(signal, [label_of(label) for label in labels], rate)
+            contents.clock = _trial_clock(variables, signal.shape, rate)
     count = len(contents.values)
     contents.labels = names if names and len(names) == count else None
     units = _named(variables, ("unit", "units"), "US") or [""]
     contents.units = [
         unit.strip() for unit in (units if len(units) == count else units[:1] * count)
     ]
+    if not contents.is_cut:
+        _add_events(contents, variables, rate, options)
     return contents
 
 
+def _trial_clock(variables: Variables, shape: tuple[int, ...], rate: float) -> np.ndarray | None:
+    """Of a stack `[trials, channels, samples]`, from its time axis in seconds or milliseconds."""
+    times = _named(variables, _TIME_NAMES, "iuf") or []
+    if len(times) in (shape[2], shape[0] * shape[2]) and times[1] > times[0]:
+        first = times[0] / (1000 if (times[1] - times[0]) * rate > 30 else 1)
+    elif (start := _named(variables, ("tmin",), "iuf")) is not None:
+        first = start[0]
+    else:
+        return None
+    return np.tile(first + np.arange(shape[2]) / rate, shape[0])
+
+
+def _add_events(
+    contents: Contents, variables: Variables, rate: float, options: ReadOptions
+) -> None:
+    """A variable with a code per sample becomes a trigger channel; MNE's `events` are read too."""
+    count, samples = contents.values.shape
+    for name, array in numeric_arrays(variables).items():
+        is_chosen = options.trigger in (name, name.rpartition(".")[2])
+        label = str(options.trigger) if is_chosen else {"y": "label"}.get(_key(name), _key(name))
+        if array.shape in ((samples,), (samples, 1)) and (is_chosen or is_trigger_name(label)):
+            contents.values = np.vstack([contents.values, array.ravel()])
+            contents.labels = [*(contents.labels or numbered_names(count)), label]
+            contents.units = [*(contents.units or ()), ""]
+        elif _key(name) == "events" and array.shape[1:] == (3,) and array.dtype.kind in "iu":
+            contents.events = [Event(at / rate, 0.0, str(code)) for at, _, code in array.tolist()]
+
+
 def read_mat(path: Path, options: ReadOptions) -> Contents:
-    return array_contents(mat_variables(path), path, options)
+    variables = mat_variables(path)
+    published = None
+    if zhentec.ZUO_FILE.fullmatch(path.name):
+        published = zhentec.zuo_session(variables)
+    elif zhentec.LIU_FILE.fullmatch(path.name):
+        published = zhentec.liu_trials(variables)
+    return published or array_contents(variables, path, options)
 
 
 def read_numpy(path: Path, options: ReadOptions) -> Contents:

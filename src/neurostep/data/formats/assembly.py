@@ -5,7 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from neurostep.data.formats.contents import Contents, clock_jumps
+from neurostep.data.formats.clocks import clock_jumps
+from neurostep.data.formats.contents import Contents
 from neurostep.data.formats.kinds import channel_kinds, trigger_events
 from neurostep.data.formats.options import ReadOptions, check_size
 from neurostep.data.formats.sidecars import stated_types, table_events
@@ -15,6 +16,7 @@ from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.units import (
     HEADSET_UNITS,
     MICROVOLTS,
+    is_plausible,
     microvolts_per,
     typical_amplitude,
     voltage_scale,
@@ -63,10 +65,10 @@ def assemble(
             f"{path} holds no usable EEG: none of {listing(names)} is a voltage from the scalp. "
             "Choose another file, or correct its channels' names and units."
         )
-    notes = list(contents.notes)
-    events = _events(contents, names, kinds, rate, path, options, notes)
+    notes = contents.notes
+    events = _cues_at_zero(_events(contents, names, kinds, rate, path, options), contents, rate)
     signal = contents.values[kept].astype(np.float32, copy=False)
-    unit = _to_microvolts(signal, [units[i] for i in kept], options)
+    unit = _to_microvolts(signal, [units[i] for i in kept], rate, options, notes)
     if unit is None:
         question = _unit_question(typical_amplitude(signal, rate), path, options)
         if need_unit:
@@ -83,6 +85,8 @@ def assemble(
         unit=unit,
         source=str(path),
         simulated=contents.simulated,
+        is_cut=contents.is_cut,
+        has_time_zero=contents.has_time_zero,
         ignored_channels=(*(n for i, n in enumerate(names) if i not in kept), *contents.ignored),
         notes=tuple(notes),
     )
@@ -125,21 +129,35 @@ def _events(
     rate: float,
     path: Path,
     options: ReadOptions,
-    notes: list[str],
 ) -> list[Event]:
     """From a table beside the file if there is one; else its annotations and trigger channel."""
+
+    def coded(row: int) -> list[Event]:
+        codes = contents.values[row]
+        # Where a whole sample is lost its code is too, and the same trial goes on afterwards.
+        holes = np.flatnonzero(np.isnan(codes))
+        source = np.arange(len(codes))
+        source[holes[np.isnan(contents.values[kinds.index("eeg"), holes])]] = 0
+        codes = codes[np.maximum.accumulate(source)]
+        return trigger_events(codes, rate, names[row], contents.restarts)
+
     if options.trigger:
         if options.trigger in contents.ignored:  # a column of text, which its reader has decoded
             return contents.events
-        row = _trigger_row(names, path, options)
-        return trigger_events(contents.values[row], rate, names[row])
-    if (tabled := table_events(path, contents, rate, options, notes)) is not None:
+        return coded(_trigger_row(names, path, options))
+    if (tabled := table_events(path, contents, rate, options)) is not None:
         return tabled
     triggers = {
-        name: found
-        for name, kind, row in zip(names, kinds, contents.values, strict=True)
-        if kind == "stim" and (found := trigger_events(row, rate, name))
+        names[row]: found
+        for row, kind in enumerate(kinds)
+        if kind == "stim" and (found := coded(row))
     }
+    if triggers and contents.is_cut:
+        option = options.option("trigger", next(iter(triggers)))
+        contents.notes.append(
+            f"Its events are its trials. For the codes inside them, use {option}."
+        )
+        return contents.events
     if "STI 014" in triggers:  # Neuromag's sum of its single lines
         triggers = {"STI 014": triggers["STI 014"]}
     if len(triggers) > 1:
@@ -148,17 +166,43 @@ def _events(
             f"Choose one with {options.option('trigger', next(iter(triggers)))}."
         )
     annotated = {round(event.onset * rate) for event in contents.events}
-    coded = next(iter(triggers.values()), [])
+    others = next(iter(triggers.values()), [])
     # A file that holds each event both ways must not give each trial twice.
-    return contents.events + [e for e in coded if round(e.onset * rate) not in annotated]
+    return contents.events + [e for e in others if round(e.onset * rate) not in annotated]
 
 
-def _to_microvolts(signal: np.ndarray, units: list[str], options: ReadOptions) -> str | None:
+def _cues_at_zero(events: list[Event], contents: Contents, rate: float) -> list[Event]:
+    """A ready-cut trial whose time starts below zero has its cue at zero, not at its start."""
+    clock = contents.clock
+    if clock is None or not clock[0] < -0.5 / rate < clock[-1]:
+        return events
+    contents.has_time_zero, starts = True, {0, *clock_jumps(clock, rate).tolist()}
+    moved = []
+    for onset, duration, label in events or [Event(0.0, len(clock) / rate, "trial")]:
+        first = round(onset * rate)
+        wait = max(0.0, -float(clock[first])) if first in starts else 0.0
+        moved.append(Event(onset + wait, max(0.0, duration - wait), label))
+    return moved
+
+
+def _overrule(units: list[str], signal: np.ndarray, rate: float, unit: str) -> bool:
+    """Whether the user's `unit` holds. One folder may have files with and without their own."""
+    if "" in units or len(set(map(voltage_scale, units))) > 1:
+        return True
+    sizes = typical_amplitude(signal, rate) * np.array([*map(microvolts_per, (units[0], unit))])
+    return is_plausible(sizes).tolist() != [True, False]
+
+
+def _to_microvolts(
+    signal: np.ndarray, units: list[str], rate: float, options: ReadOptions, notes: list[str]
+) -> str | None:
     """Scale `signal` in place and return its unit, or None if that cannot be known."""
     if HEADSET_UNITS in units:
         return HEADSET_UNITS
-    if options.unit:
+    if options.unit and _overrule(units, signal, rate, options.unit):
         units = [options.unit] * len(units)
+    elif options.unit:
+        notes.append(f"Read in its own unit, {units[0]}: in {options.unit} it would be no EEG.")
     if "" in units:
         return None
     with np.errstate(over="ignore"):

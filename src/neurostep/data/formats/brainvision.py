@@ -8,14 +8,15 @@ import mne
 import numpy as np
 import pybv
 
-from neurostep.data.formats.contents import Contents
+from neurostep.data.formats.contents import Contents, add_marker
 from neurostep.data.formats.options import ReadOptions, check_size, truncated
 from neurostep.data.formats.text import read_text
-from neurostep.data.formats.through_mne import add_marker, raw_contents, watching_mne
+from neurostep.data.formats.through_mne import raw_contents, watching_mne
 from neurostep.data.recording import Event, Recording
 from neurostep.runtime.errors import NeuroStepError
 
 SIMULATED_COMMENT = "Simulated by NeuroStep. This is no recording of a person."
+_KINDS_SECTION = "NeuroStep Channel Kinds"
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 Sections = dict[str, dict[str, str]]
 
@@ -107,6 +108,8 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
         contents = raw_contents(mne.io.read_raw_brainvision(plain), path)
     contents.labels = [channel[0] for channel in channels]
     contents.units = [channel[3].replace("Â", "") or "uV" for channel in channels]
+    kinds = sections.get(_KINDS_SECTION.casefold(), {})
+    contents.types = [kinds.get(f"kind{n}", "") for n in range(1, count + 1)]
     contents.simulated = SIMULATED_COMMENT in text
     if markers is None:
         contents.notes.append(f"Its marker file {path.stem}.vmrk is missing.")
@@ -149,11 +152,16 @@ def write_brainvision(recording: Recording, header: Path, as_integers: bool = Fa
         written = Path(folder, f"{header.stem}.vhdr")
         with written.with_suffix(".vmrk").open("a", encoding="utf-8") as file:
             file.writelines(f"Mk{n}={line}\n" for n, line in enumerate(_markers(recording), 1))
-        if recording.simulated:
-            with written.open("a", encoding="utf-8") as file:
-                file.write(f"{SIMULATED_COMMENT}\n")
+        with written.open("a", encoding="utf-8") as file:
+            file.writelines(f"{line}\n" for line in _comment(recording))
         for ending in (".eeg", ".vmrk", ".vhdr"):  # the header last: without it there is no file
             written.with_suffix(ending).replace(header.with_suffix(ending))
+
+
+def _comment(recording: Recording) -> list[str]:
+    """What the format has no field for goes into the header's free text."""
+    kinds = [f"Kind{n}={kind}" for n, kind in enumerate(recording.kinds, 1) if kind != "eeg"]
+    return [SIMULATED_COMMENT] * recording.simulated + [f"[{_KINDS_SECTION}]"] * bool(kinds) + kinds
 
 
 def _markers(recording: Recording) -> list[str]:

@@ -5,16 +5,22 @@ import re
 import numpy as np
 
 from neurostep.data.formats.assembly import settle_rate
-from neurostep.data.formats.contents import Contents, clock_jumps
+from neurostep.data.formats.clocks import JUMP_SECONDS, clock_jumps, lost_after, rate_of, refined
+from neurostep.data.formats.contents import Contents
 from neurostep.data.formats.kinds import is_trigger_name, trigger_events
 from neurostep.data.formats.options import MAX_CHANNELS, ReadOptions
 from neurostep.data.formats.table import TIME_UNITS, Table, column_key
 from neurostep.runtime.errors import NeuroStepError, listing
 
 _STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bs?rate|\bsfreq|\bfs)\W+(?:hz\W+)?(\d+(?:[.,]\d+)?) *(k?)",
-    re.IGNORECASE,
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|^\W*rate|\bsrate|\bsfreq|\bfs)"
+    r"\W+(?:hz\W+)?(\d+(?:[.,]\d+)?) *(k?)",
+    re.IGNORECASE | re.MULTILINE,
 )
+_TIME_COLUMNS = ("time", "times", "timestamp", "timestamps", "datetime", "t", "seconds", "sec")
+_TRIAL_COLUMNS = ("epoch", "trial", "trial_number", "trial_id")
+_FEWEST_LOST_ROWS = 3  # fewer empty rows than this are a spreadsheet's spacing
+_DRIFT = 0.02  # of a computer's clock against the amplifier's
 _INDEX_COLUMNS = ("index", "sample", "samples", "sampleindex", "samplenumber", "row", "unnamed0")
 _EEG_RATES = (32, 25000)  # Hz; under a thousandfold, so that seconds and milliseconds never tie
 
@@ -24,49 +30,51 @@ def _stated_rate(table: Table) -> float | None:
     return float(match[1].replace(",", ".")) * (1000 if match[2] else 1) if match else None
 
 
-def _rate_of(clock: np.ndarray) -> float | None:
-    """From the mean step between jumps, so that rounded times still give the true rate."""
-    steps = np.diff(clock)
-    rising = steps[steps > 0]
-    if not len(rising):
-        return None
-    regular = np.delete(steps, clock_jumps(clock, 1 / np.median(rising)) - 1)
-    rate = float(len(regular) / regular.sum())
-    return float(round(rate)) if abs(rate - round(rate)) < 1e-3 * rate else rate
-
-
 def _clock(table: Table, column: int | None, known_rate: float | None) -> np.ndarray | None:
     """The time column in seconds, if its unit is stated or only one unit is possible."""
-    if column is None or not table.is_numeric(column):
+    if column is None:
         return None
-    times = table.numbers(column)
+    is_numeric = table.is_numeric(column)
+    times = table.numbers(column) if is_numeric else table.times_of_day(column)
     known = np.flatnonzero(np.isfinite(times))
+    if len(known) < 2:
+        return None
     times = np.interp(np.arange(len(times)), known, times[known])
-    if unit := TIME_UNITS.get(table.units[column].casefold()):
-        return times * unit
+    if unit := TIME_UNITS.get(table.units[column].casefold()) if is_numeric else 1.0:
+        return refined(times * unit)
     steps = np.diff(times)
     if not (steps > 0).any() or (np.median(steps) == 1 and known_rate != 1000):
         return None  # a counter
     for unit in (1.0, 1e-3):
-        rate = _rate_of(times * unit) or 0
-        if _EEG_RATES[0] <= rate <= _EEG_RATES[1]:
-            return times * unit
+        if _EEG_RATES[0] <= (rate_of(times * unit) or 0) <= _EEG_RATES[1]:
+            return refined(times * unit)
     return None
 
 
-def read_columns(table: Table, options: ReadOptions) -> Contents:
+def _rate(table: Table, clock: np.ndarray | None, options: ReadOptions) -> float:
+    stated, given = _stated_rate(table), options.sampling_rate
+    clocked = None if clock is None else rate_of(clock)
+    if clocked and given and abs(clocked / given - 1) < _DRIFT:
+        return given
+    if clocked and stated and not given and abs(clocked / stated - 1) >= _DRIFT:
+        raise NeuroStepError(
+            f"{table.path} says {stated:g} Hz, but its times advance at {clocked:g} Hz. "
+            f"Give the true rate with {options.option('sampling_rate')}."
+        )
+    return settle_rate(stated or clocked, table.path, options)
+
+
+def _signal_columns(table: Table, time: int | None, trial: int | None) -> list[int]:
     if len(table.names) > MAX_CHANNELS:
         raise NeuroStepError(
             f"{table.path} has {len(table.names)} columns, over the limit of {MAX_CHANNELS} "
             "channels. Save it with a column per channel and a row per sample."
         )
-    time = table.find("time", "times", "timestamp", "timestamps", "t", "seconds", "sec")
-    has_header = any(table.names)
     columns = [
         column
         for column, name in enumerate(table.names)
-        if column != time and column_key(name) not in _INDEX_COLUMNS and table.is_numeric(column)
-        if name or not has_header
+        if column not in (time, trial) and column_key(name) not in _INDEX_COLUMNS
+        if (name or not any(table.names)) and table.is_numeric(column)
     ]
     if not columns:
         raise NeuroStepError(
@@ -76,28 +84,52 @@ def read_columns(table: Table, options: ReadOptions) -> Contents:
     table.require_width(
         1 + max((c for c in columns if not is_trigger_name(table.names[c])), default=0)
     )
-    stated = _stated_rate(table)
-    clock = _clock(table, time, stated or options.sampling_rate)
-    clocked = None if clock is None else _rate_of(clock)
-    if clocked and options.sampling_rate and abs(clocked / options.sampling_rate - 1) < 0.02:
-        clocked = None  # a computer's clock drifts against the amplifier's
-    rate = settle_rate(stated or clocked, table.path, options)
+    return columns
+
+
+def read_columns(table: Table, options: ReadOptions) -> Contents:
+    time = table.find(*_TIME_COLUMNS)
+    trial = table.find(*(n for n in _TRIAL_COLUMNS if n != (options.trigger or "").casefold()))
+    columns = _signal_columns(table, time, trial)
+    clock = _clock(table, time, _stated_rate(table) or options.sampling_rate)
+    rate, notes = _rate(table, clock, options), []
+    if clock is None:
+        lost = np.where(table.empty_after >= _FEWEST_LOST_ROWS, table.empty_after, 0)
+        if skipped := table.empty_after.sum() - lost.sum():
+            notes.append(f"{skipped} empty rows were skipped. If they are lost samples, write NaN.")
+    else:
+        lost = lost_after(clock, rate)
+    rows = np.repeat(np.arange(len(lost)), lost + 1)  # a lost sample points to the row before it
+    is_held = np.diff(rows, prepend=-1) > 0
+    values = np.full((len(columns), len(rows)), np.nan)
+    for channel, column in zip(values, columns, strict=True):
+        channel[is_held] = table.numbers(column)
     contents = Contents(
-        values=np.stack([table.numbers(column) for column in columns]),
-        labels=[table.names[column] for column in columns] if has_header else None,
+        values=values,
+        labels=[table.names[column] for column in columns] if any(table.names) else None,
         units=[table.units[column] for column in columns],
         sampling_rate=rate,
-        clock=clock,
+        notes=notes,
     )
+    restarts = np.zeros(len(rows) - 1, bool)
+    if clock is not None:
+        contents.clock = np.interp(np.arange(len(rows)), np.flatnonzero(is_held), clock)
+        restarts |= np.diff(contents.clock) < -JUMP_SECONDS
+    if trial is not None:
+        numbers = table.texts(trial)[rows]
+        restarts |= numbers[1:] != numbers[:-1]
+    contents.restarts = (np.flatnonzero(restarts) + 1).tolist()
     others = [c for c, name in enumerate(table.names) if name and c not in columns]
     contents.ignored = [table.names[column] for column in others]
-    _add_text_events(contents, table, others, options)
+    if (marks := _event_column(table, others, options)) is not None:
+        name = table.names[marks]
+        contents.events = trigger_events(table.texts(marks)[rows], rate, name, contents.restarts)
+        contents.ignored[others.index(marks)] = options.trigger or name
     return contents
 
 
-def _add_text_events(
-    contents: Contents, table: Table, columns: list[int], options: ReadOptions
-) -> None:
+def _event_column(table: Table, columns: list[int], options: ReadOptions) -> int | None:
+    """Which of these columns of text holds events."""
     chosen = [
         column
         for column in columns
@@ -110,11 +142,7 @@ def _add_text_events(
             f"{table.path} has events in {listing(table.names[column] for column in chosen)}. "
             f"Choose one with {options.option('trigger', table.names[chosen[0]])}."
         )
-    for column in chosen:
-        assert contents.sampling_rate is not None
-        name = table.names[column]
-        contents.events = trigger_events(table.texts(column), contents.sampling_rate, name)
-        contents.ignored[contents.ignored.index(name)] = options.trigger or name
+    return chosen[0] if chosen else None
 
 
 def is_openbci(table: Table) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from neurostep.data.recording import Event
 
-JUMP_SECONDS = 0.25  # a clock that steps by more than this, and by several samples, has jumped
+_JUMPS = ("new segment", "boundary", "edge boundary", "bad boundary")
 
 
 @dataclass(eq=False)
@@ -20,6 +20,10 @@ class Contents:
     events: list[Event] = field(default_factory=list)
     gaps: list[tuple[int, int]] = field(default_factory=list)
     clock: np.ndarray | None = None  # the time of each sample in seconds, if the file has one
+    first_sample: int = 0  # its number in the longer recording that this was cropped from
+    restarts: Sequence[int] = ()  # samples at which a new trial begins, even with the same label
+    is_cut: bool = False
+    has_time_zero: bool = False
     ignored: list[str] = field(default_factory=list)
     simulated: bool = False
     notes: list[str] = field(default_factory=list)
@@ -35,21 +39,22 @@ def joined_trials(
         for first, end, label in zip(edges[:-1], edges[1:], labels, strict=True)
     ]
     gaps = [(int(edge), int(edge)) for edge in edges[1:-1]]
-    return Contents(np.concatenate(trials, axis=1), sampling_rate=rate, events=events, gaps=gaps)
+    contents = Contents(
+        np.concatenate(trials, axis=1), sampling_rate=rate, events=events, gaps=gaps
+    )
+    contents.is_cut, contents.has_time_zero = True, cue > 0
+    return contents
 
 
-def clock_jumps(clock: np.ndarray, rate: float, tolerance: float = JUMP_SECONDS) -> np.ndarray:
-    """The samples that follow a jump, forwards or back, of the clock (seconds)."""
-    return np.flatnonzero(np.abs(np.diff(clock) - 1 / rate) > max(tolerance, 3 / rate)) + 1
-
-
-def onsets_on_clock(times: np.ndarray, clock: np.ndarray, rate: float) -> np.ndarray:
-    """Clock `times` as seconds of signal; NaN for those at which nothing was being recorded."""
-    after = np.searchsorted(np.maximum.accumulate(clock), times).clip(0, len(clock) - 1)
-    before = (after - 1).clip(0)
-    nearest = np.where(np.abs(clock[before] - times) < np.abs(clock[after] - times), before, after)
-    recorded = np.abs(clock[nearest] - times) <= max(JUMP_SECONDS, 1 / rate)
-    return np.where(recorded, nearest / rate, np.nan)
+def add_marker(contents: Contents, marker: Event, rate: float) -> None:
+    """File a marker as a jump in time, a stretch marked bad, or an event."""
+    first, label = round(marker.onset * rate), marker.label.strip()
+    if label.casefold().partition("/")[0] in _JUMPS:
+        contents.gaps += [(first, first)] if first > 0 else []
+    elif label.casefold().startswith(("bad_", "bad ")) or label.casefold() == "bad":
+        contents.gaps.append((first, first + round(marker.duration * rate)))
+    elif label:
+        contents.events.append(marker._replace(label=label))
 
 
 def label_of(code: object) -> str:

@@ -56,26 +56,40 @@ def channel_kinds(names: Sequence[str], types: Sequence[str], values: np.ndarray
             kinds.append("eog")
         else:
             kinds.append("other" if _OTHER.match(name) or _is_bookkeeping(row) else "unplaced")
-    # Among named electrodes an unknown name is an extra sensor. Without them it is the EEG.
-    is_montage = kinds.count("eeg") > 0 and 2 * kinds.count("eeg") >= kinds.count("unplaced")
-    return [("other" if is_montage else "eeg") if kind == "unplaced" else kind for kind in kinds]
+    unplaced = [name for name, kind in zip(names, kinds, strict=True) if kind == "unplaced"]
+    numbered = {name for name in unplaced if re.search(r"\d", name)}
+    # Among named or numbered electrodes an unknown name is an extra sensor. Alone it is the EEG.
+    if kinds.count("eeg") and 2 * kinds.count("eeg") >= len(unplaced):
+        eeg = set()
+    else:
+        eeg = numbered if len(numbered) >= 2 * (len(unplaced) - len(numbered)) else set(unplaced)
+    return [
+        ("eeg" if name in eeg else "other") if kind == "unplaced" else kind
+        for name, kind in zip(names, kinds, strict=True)
+    ]
 
 
-def trigger_events(codes: np.ndarray, rate: float, name: str = "") -> list[Event]:
-    """An event wherever the code (a number or text) changes to one that is not zero or empty.
+def trigger_events(
+    codes: np.ndarray, rate: float, name: str = "", restarts: Sequence[int] = ()
+) -> list[Event]:
+    """An event wherever the code (a number or text) changes, or a trial `restarts` with one.
 
-    Zero counts too in a column of classes, where each value is held throughout its trial.
+    Empty cells and NaN are no event. Nor is zero, unless the cells between events are empty,
+    or it is a column of classes in which each value is held throughout its trial.
     """
     if codes.dtype.kind == "f":
-        codes = np.nan_to_num(codes.astype(np.float64)).round(3)
-    firsts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
+        codes = np.nan_to_num(codes.astype(np.float64).round(3), nan=np.inf, posinf=np.inf)
+    changes = np.r_[True, codes[1:] != codes[:-1]]
+    changes[list(restarts)] = True
+    firsts = np.flatnonzero(changes)
     lengths = np.diff(np.r_[firsts, len(codes)]) / rate
-    stretches = [
+    labelled = [
         Event(first / rate, float(length), label_of(codes[first]))
         for first, length in zip(firsts.tolist(), lengths, strict=True)
+        if codes[first] not in ("", np.inf)
     ]
-    events = [event for event in stretches if event.label not in ("", "0")]
+    events = [event for event in labelled if event.label != "0"]
     is_held = bool(events) and np.median([e.duration for e in events]) >= SHORTEST_TRIAL
-    if is_held and re.fullmatch(_CLASS_COLUMN, name.strip(), re.IGNORECASE):
-        return [event for event in stretches if event.label]
-    return events
+    idles_empty = sum(event.duration for event in labelled) < 0.9 * len(codes) / rate
+    is_classes = is_held and re.fullmatch(_CLASS_COLUMN, name.strip(), re.IGNORECASE)
+    return labelled if idles_empty or is_classes else events

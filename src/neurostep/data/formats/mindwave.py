@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from neurostep.data.formats.contents import Contents, clock_jumps
+from neurostep.data.formats.clocks import clock_jumps
+from neurostep.data.formats.contents import Contents
 from neurostep.data.formats.kinds import trigger_events
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.table import Table
@@ -27,7 +28,7 @@ FEATURES = {
     "attention": ("attention",),
     "meditation": ("meditation",),
 }
-_CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)\s*([ap]m)?", re.IGNORECASE)
+BLOCK = "block"  # the event at which one begins
 
 
 def is_mindwave(table: Table) -> bool:
@@ -52,11 +53,7 @@ def _pauses(table: Table, rows: np.ndarray) -> list[int]:
         times = table.numbers(column)[rows]
         is_milliseconds = len(times) > 1 and np.nanmedian(np.diff(times)) > 500
         return clock_jumps(times / (1000 if is_milliseconds else 1), 1.0).tolist()
-    matches = [_CLOCK_TIME.search(text) for text in table.texts(column)[rows]]
-    times = np.array(
-        [3600 * int(m[1]) + 60 * int(m[2]) + float(m[3]) if m else np.nan for m in matches]
-    )
-    return clock_jumps(np.unwrap(times, period=12 * 3600), 1.0).tolist()
+    return clock_jumps(table.times_of_day(column)[rows], 1.0).tolist()
 
 
 def _raw_samples(table: Table, column: int, rows: np.ndarray) -> list[np.ndarray]:
@@ -110,13 +107,14 @@ def read_mindwave(table: Table, options: ReadOptions) -> Contents:
 
 
 def _stretches(table: Table, rows: np.ndarray) -> list[Event]:
-    """Each run of rows with one block and one target; onset and duration count rows."""
+    """Each block, and each run of rows with one target; onset and duration count rows."""
     target, block = table.find("target", "label", "class"), table.find("block")
     if target is None or not len(rows):
         return []
-    codes = table.texts(target)[rows] + "\n"
-    if block is not None:
-        codes = codes + table.texts(block)[rows]
-    stretches = trigger_events("|" + codes, 1.0)  # the prefix keeps a target of 0 an event
-    labelled = (event._replace(label=event.label[1:].split("\n")[0]) for event in stretches)
-    return [event for event in labelled if event.label]
+    blocks = [] if block is None else trigger_events("#" + table.texts(block)[rows], 1.0)
+    restarts = [round(event.onset) for event in blocks]
+    # The prefix keeps a code of 0 an event.
+    targets = trigger_events("#" + table.texts(target)[rows], 1.0, restarts=restarts)
+    return [event._replace(label=BLOCK) for event in blocks] + [
+        event._replace(label=event.label[1:]) for event in targets if event.label[1:]
+    ]

@@ -19,6 +19,12 @@ TEXT_ENDINGS = (".csv", ".tsv", ".txt")
 
 def _read_text_recording(path: Path, options: ReadOptions) -> Contents:
     table = read_table(path, options)
+    person = table.find("subject", "subject_id", "participant", "participant_id", "patient")
+    if person is not None and len(set(table.texts(person)) - {""}) > 1:
+        raise NeuroStepError(
+            f"{path} holds several people (column {table.names[person]}). "
+            "Save a file for each, in a folder per person."
+        )
     if columns.is_openbci(table):
         return columns.read_openbci(table, options)
     if mindwave.is_mindwave(table):

@@ -5,15 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from neurostep.data.formats.contents import Contents, onsets_on_clock
+from neurostep.data.formats.clocks import onsets_on_clock
+from neurostep.data.formats.contents import Contents, add_marker
 from neurostep.data.formats.options import ReadOptions
-from neurostep.data.formats.table import TIME_UNITS, Table, column_key, read_table
+from neurostep.data.formats.table import TIME_UNITS, Table, read_table
 from neurostep.data.formats.text import read_text
 from neurostep.data.recording import Event
 from neurostep.runtime.channels import standard_names
 from neurostep.runtime.errors import NeuroStepError, listing
 
-_ONSET_COLUMNS = ("onset", "onsets", "time", "timestamp", "start", "sample", "samples")
+_ONSET_COLUMNS = ("onset", "onsets", "time", "timestamp", "start")
+_SAMPLE_COLUMNS = ("sample", "samples", "onset_sample", "sample_index")
 _LABEL_COLUMNS = (
     "trial_type", "label", "class", "event", "description", "marker", "condition", "type", "code",
     "event_id", "value",
@@ -86,9 +88,9 @@ def _labels(table: Table, options: ReadOptions) -> np.ndarray:
 
 
 def _onset_unit(table: Table, column: int, options: ReadOptions) -> str | None:
-    if options.events_unit:
+    if options.events_unit not in (None, "clock"):
         return options.events_unit
-    if column_key(table.names[column]).startswith("sample"):
+    if column == table.find(*_SAMPLE_COLUMNS):
         return "samples"
     sidecar = table.path.with_suffix(".json")
     # Searched, not parsed: published side files are not always valid JSON.
@@ -98,14 +100,14 @@ def _onset_unit(table: Table, column: int, options: ReadOptions) -> str | None:
 
 
 def table_events(
-    path: Path, contents: Contents, rate: float, options: ReadOptions, notes: list[str]
+    path: Path, contents: Contents, rate: float, options: ReadOptions
 ) -> list[Event] | None:
     """The events in the recording's table, or None if it has none."""
     file = events_path(path, options)
     if file is None:
         return None
     table = read_table(file, options)
-    column, lengths = table.find(*_ONSET_COLUMNS), table.find("duration")
+    column, lengths = table.find(*_ONSET_COLUMNS, *_SAMPLE_COLUMNS), table.find("duration")
     if column is None:
         raise NeuroStepError(
             f"{file} has no column of onsets. Give it a header with `onset` (seconds) or "
@@ -118,8 +120,8 @@ def table_events(
     if lengths is not None:
         own_scale = TIME_UNITS.get(table.units[lengths].casefold(), scale)
         durations = np.nan_to_num(table.numbers(lengths)) * own_scale
-    if unit != "samples" and contents.clock is not None:
-        onsets = _on_signal(onsets, contents.clock, rate, file, options)
+    if contents.clock is not None and (unit != "samples" or contents.first_sample):
+        onsets = _on_signal(onsets, unit or "s", contents.clock, rate, file, options)
     seconds = contents.values.shape[1] / rate
     if (onsets > seconds + 1).any():
         raise NeuroStepError(
@@ -128,19 +130,24 @@ def table_events(
             f"{options.option('events_unit', 'ms')} or {options.option('events_unit', 'samples')}."
         )
     if not options.encoding and any(map(_GARBLED.search, set(labels))):
-        notes.append(
+        contents.notes.append(
             f"The labels in {file.name} look garbled. Save it as UTF-8, or name its code page, "
             f"as in {options.option('encoding', 'cp1251')}."
         )
     usable = np.isfinite(onsets) & (labels != "")
     if not usable.all():
-        notes.append(f"{(~usable).sum()} rows of {file.name} lack a label or a recorded onset.")
+        contents.notes.append(
+            f"{(~usable).sum()} rows of {file.name} lack a label or a recorded onset."
+        )
     rows = zip(onsets[usable].tolist(), durations[usable].tolist(), labels[usable], strict=True)
-    return [Event(*row) for row in rows]
+    contents.events = []
+    for row in rows:
+        add_marker(contents, Event(*row), rate)
+    return contents.events
 
 
 def _on_signal(
-    onsets: np.ndarray, clock: np.ndarray, rate: float, file: Path, options: ReadOptions
+    onsets: np.ndarray, unit: str, clock: np.ndarray, rate: float, file: Path, options: ReadOptions
 ) -> np.ndarray:
     """Onsets count from the first sample, or stand on the recording's own clock."""
     if not np.isfinite(onsets).any():
@@ -152,7 +159,7 @@ def _on_signal(
         raise NeuroStepError(
             f"The recording's clock starts at {clock[0]:g} s, and the onsets in {file} could be "
             f"on it or count from the first sample. Say which: "
-            f"{options.option('events_unit', 'clock')} or {options.option('events_unit', 's')}."
+            f"{options.option('events_unit', 'clock')} or {options.option('events_unit', unit)}."
         )
     if options.events_unit == "clock" or (fits_clock and not fits_start):
         return onsets_on_clock(onsets, clock, rate)

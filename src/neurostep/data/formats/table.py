@@ -21,6 +21,7 @@ _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLED_ROWS = 300
 _BLANK = re.compile(r"[\s,;|\"]*")
 _UNIT_IN_HEADER = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|[_ /](\w+))")
+_TIME_OF_DAY = r"(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)"
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
 
 
@@ -38,6 +39,7 @@ class Table:
     frame: pd.DataFrame
     lines: list[int]  # the line of the file that each row came from
     widths: list[int]  # how many cells each row had
+    empty_after: np.ndarray  # for each row, how many rows of nothing but delimiters follow it
     decimal: str
 
     def find(self, *keys: str) -> int | None:
@@ -75,6 +77,14 @@ class Table:
                     "Correct the cell, or empty it."
                 )
         return values
+
+    def times_of_day(self, column: int) -> np.ndarray:
+        """Seconds that run on past noon and midnight, from cells with hh:mm:ss; else NaN."""
+        parts = pd.Series(self.texts(column)).str.replace(",", ".").str.extract(_TIME_OF_DAY)
+        seconds = parts.to_numpy(np.float64) @ [3600, 60, 1]
+        known = np.isfinite(seconds)
+        seconds[known] = np.unwrap(seconds[known], period=12 * 3600)
+        return seconds
 
     def require_width(self, columns: int) -> None:
         """Refuse a row that ends early: its cells may have slid into other columns."""
@@ -186,6 +196,8 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
     spread = body[:: max(1, len(body) // _SAMPLED_ROWS)]
     cells = (cell for _, line in spread for cell in _cells(line, delimiter))
     decimal = decimal_mark(cells, delimiter, path, options)
+    empty = [n for n, line in enumerate(every, 1) if _BLANK.fullmatch(line) and delimiter in line]
+    before = np.searchsorted(empty, [number for number, _ in body])
     return Table(
         path=path,
         preamble=comments + sample[: first if header is None else header],
@@ -194,6 +206,7 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
         frame=_parse(path, [line for _, line in body], delimiter, decimal, max([width, *widths])),
         lines=[number for number, _ in body],
         widths=widths,
+        empty_after=np.diff(before, append=before[-1:]),
         decimal=decimal,
     )
 
@@ -205,7 +218,7 @@ def _without_comments(numbered: list[tuple[int, str]], comments: set[str]) -> li
         number, line = above[-1]
         delimiter = _delimiter([line for _, line in body[:_SAMPLED_ROWS]])
         headings, first = _cells(line[1:], delimiter), _cells(body[0][1], delimiter)
-        if line[0] == "#" and len(headings) == len(first) > 1 and all(map(is_number, first)):
+        if line[0] == "#" and len(headings) == len(first) > 1 and any(map(is_number, first)):
             return [(number, line[1:]), *body]
     return body
 

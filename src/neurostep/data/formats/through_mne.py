@@ -10,13 +10,12 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from neurostep.data.formats.arrays import check_mat_size
-from neurostep.data.formats.contents import Contents, joined_trials
+from neurostep.data.formats.contents import Contents, add_marker, joined_trials
 from neurostep.data.formats.options import ReadOptions, check_size, truncated
+from neurostep.data.formats.variables import check_mat_size
 from neurostep.data.recording import Event
 
 _BLOCK_VALUES = 2**22
-_JUMPS = ("new segment", "boundary", "edge boundary", "bad boundary")
 _SIGNS_OF_TRUNCATION = ("invalid tag", "split raw file detected", "outside data range")
 _TYPES = {"eeg": "eeg", "eog": "eog", "stim": "stim"}
 
@@ -64,17 +63,6 @@ def raw_contents(raw: Any, source: object, gains: np.ndarray | None = None) -> C
     return contents
 
 
-def add_marker(contents: Contents, marker: Event, rate: float) -> None:
-    """File a marker as a jump in time, a stretch marked bad, or an event."""
-    first, label = round(marker.onset * rate), marker.label.strip()
-    if label.casefold().partition("/")[0] in _JUMPS:
-        contents.gaps += [(first, first)] if first > 0 else []
-    elif label.casefold().startswith(("bad_", "bad ")) or label.casefold() == "bad":
-        contents.gaps.append((first, first + round(marker.duration * rate)))
-    elif label:
-        contents.events.append(marker._replace(label=label))
-
-
 def _epochs_contents(epochs: Any, path: Path) -> Contents:
     check_size(path, len(epochs.ch_names), len(epochs.events) * len(epochs.times))
     names = {code: name for name, code in epochs.event_id.items()}
@@ -84,21 +72,30 @@ def _epochs_contents(epochs: Any, path: Path) -> Contents:
     return _describe(contents, epochs.info)
 
 
-def _is_epochs(path: Path) -> bool:
-    return path.name.removesuffix(".gz").endswith(("-epo.fif", "_epo.fif"))
+def _open_fif(path: Path) -> Any:
+    try:
+        return mne.io.read_raw_fif(path)
+    except ValueError as error:
+        if "No raw data" not in str(error):
+            raise
+        return mne.read_epochs(path, preload=False)
 
 
 def fif_parts(path: Path) -> list[Path]:
     """The further files of a recording that was too large for one."""
     with watching_mne(path):
-        return [] if _is_epochs(path) else list(mne.io.read_raw_fif(path).filenames[1:])
+        return list(getattr(_open_fif(path), "filenames", ())[1:])
 
 
 def read_fif(path: Path, options: ReadOptions) -> Contents:
     with watching_mne(path):
-        if _is_epochs(path):
-            return _epochs_contents(mne.read_epochs(path, preload=False), path)
-        return raw_contents(mne.io.read_raw_fif(path), path)
+        opened = _open_fif(path)
+        if isinstance(opened, mne.BaseEpochs):
+            return _epochs_contents(opened, path)
+        contents = raw_contents(opened, path)
+    if opened.first_samp:
+        contents.first_sample, contents.clock = opened.first_samp, opened.first_time + opened.times
+    return contents
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> Contents:

@@ -7,12 +7,8 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from neurostep.data.formats.contents import (
-    JUMP_SECONDS,
-    Contents,
-    label_of,
-    onsets_on_clock,
-)
+from neurostep.data.formats.clocks import JUMP_SECONDS, onsets_on_clock
+from neurostep.data.formats.contents import Contents, label_of
 from neurostep.data.formats.options import ReadOptions, check_size, truncated
 from neurostep.data.recording import Event
 from neurostep.runtime.errors import NeuroStepError, listing

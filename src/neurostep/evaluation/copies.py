@@ -1,0 +1,47 @@
+"""Recordings that are there twice, and so are trained on and tested on."""
+
+from collections import Counter
+
+import numpy as np
+
+from neurostep.data.trials import Trials
+from neurostep.runtime.windows import cosine_basis, rhythm_basis
+
+_CHANNELS = 8
+_ALIKE = 0.7  # cosine between two trials' fingerprints
+_SAME = 0.9999
+_FEWEST_TERMS = 40  # with fewer, unrelated trials can be alike by chance
+_MOST_TWINS = 5  # a trial that is like more others shares an artifact with them
+_CHUNK = 512
+
+
+def _fingerprints(trials: Trials) -> tuple[np.ndarray, float]:
+    """Unit vectors `[trials, terms]`, and the cosine from which two are the same trial."""
+    _, channels, samples = trials.windows.shape
+    windows = trials.windows[:, :: -(-channels // _CHANNELS)]
+    basis, limit = rhythm_basis(samples, trials.sampling_rate), _ALIKE
+    if basis.shape[1] < _FEWEST_TERMS:
+        basis, limit = cosine_basis(samples, np.arange(1, samples)).astype(np.float32), _SAME
+    terms = (windows - windows[..., :1]) @ basis
+    if limit == _ALIKE:  # by signs, a strong rhythm or a loud channel counts no more than the rest
+        terms = np.sign(terms)
+    terms = terms.reshape(len(trials), -1)
+    return terms / np.linalg.norm(terms, axis=1, keepdims=True).clip(min=1e-9), limit
+
+
+def copy_warnings(trials: Trials) -> list[str]:
+    """A sentence for each two runs of which half the trials of one are in the other too."""
+    prints, limit = _fingerprints(trials)
+    runs = [f"{person}/{run}" for person, run in zip(trials.subjects, trials.runs, strict=True)]
+    sizes, twins = Counter(runs), Counter[tuple[str, str]]()
+    for first in range(0, len(prints), _CHUNK):
+        for trial, row in enumerate(prints[first : first + _CHUNK] @ prints.T >= limit, first):
+            if len(alike := np.flatnonzero(row)) <= _MOST_TWINS:
+                twins.update({(runs[other], runs[trial]) for other in alike[alike < trial]})
+    return [
+        f"{f'{one} holds its trials twice' if one == other else f'{one} and {other} are copies'}: "
+        f"{count} trials are the same, so the score is too high. Remove one copy, or leave it out "
+        "with dataset.pattern."
+        for (one, other), count in twins.items()
+        if count >= max(3, min(sizes[one], sizes[other]) / (2 + 2 * (one == other)))
+    ]

@@ -26,7 +26,7 @@ _RATE_TOLERANCE = 0.002
 
 
 def settle_rate(stated: float | None, source: object, options: ReadOptions) -> float:
-    given, option = options.sampling_rate, options.option("sampling_rate", "250")
+    given, option = options.sampling_rate, options.option("sampling_rate", "HZ")
     if stated is not None and not (np.isfinite(stated) and stated > 0):
         stated = None
     if given is not None and not (np.isfinite(given) and given > 0):

@@ -134,9 +134,11 @@ def test_epochs_files_in_class_folders_give_each_of_their_trials(tmp_path):
     epochs = mne.Epochs(raw, tmin=-0.25, tmax=3.5, baseline=None, verbose="error")
     for name in ("T1", "T2"):
         (tmp_path / name).mkdir()
-        epochs[name].save(tmp_path / name / "epochs.fif", verbose="error")
+        epochs[name][:4].save(tmp_path / name / "day1.fif", verbose="error")
+        epochs[name][4:].save(tmp_path / name / "day2.fif", verbose="error")
     (trials,) = load("dataset=files", f"dataset.root={tmp_path}").values()
     assert trials.class_counts() == {"T1": 6, "T2": 6}
+    assert trials.runs.tolist() == ["day1"] * 8 + ["day2"] * 4
 
 
 def test_short_trials_absent_events_and_dying_channels_are_told(tmp_path):

@@ -1,5 +1,6 @@
 """A lab's folder: continuous recordings with events, or ready-cut trials in a folder per class."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,9 +81,12 @@ class Files(LabelledDataset):
             yield from super().recordings(person)
             return
         elapsed = 0.0
+        stems = Counter(path.stem for path in self.runs_of[person].values())
         for name, path in self.runs_of[person].items():
             recording, label = self.read(path), self.event_map[path.parent.name]
-            run = "/".join(name.split("/")[1:-2]) or "1"
+            # Stacks of one name in several classes' folders are the parts of one run.
+            is_run = len(_trials_in(recording)) > 1 and stems[path.stem] > 1
+            run = "/".join(name.split("/")[1:-2]) or (path.stem if is_run else "1")
             cues = [
                 Cue(onset + self.cue_seconds, label, run, offset=elapsed)
                 for onset, _ in _trials_in(recording)

@@ -25,7 +25,7 @@ from helpers.recordings import lab_folder
         ("dataset.events=A:left,B:right", "its events are T1, T2"),
         ("dataset.events=T1:left,T2:right,T3:feet", "class feet has too few trials"),
         ("preprocess.channels=C3,C9", "lacks the channel C9"),
-        ("preprocess.reject=1", "over the amplitude limit"),
+        ("preprocess.reject=1", "over preprocess.reject"),
         ("preprocess.start=9", "Lower preprocess.start"),
         ("dataset.unit=tesla", "Unknown unit"),
         ("model=eegnet model.accelerator=abacus", "model.accelerator=auto"),

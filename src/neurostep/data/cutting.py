@@ -25,7 +25,7 @@ COUNTED = {
     "missing_values": "values missing inside windows",
     "incomplete": "trials left out: values are missing",
     "repaired": "trials had missing values filled in",
-    "rejected": "trials left out of training and of the score: over the amplitude limit (preprocess.reject)",
+    "rejected": "trials left out of training and of the score: over preprocess.reject",
     "outlier_rows": "outlier rows in the training data",
     "outlier_trials": "trials left out of training: they hold an outlier row",
 }

@@ -19,12 +19,14 @@ def _fingerprints(trials: Trials) -> tuple[np.ndarray, float]:
     """Unit vectors `[trials, terms]`, and the cosine from which two are the same trial."""
     _, channels, samples = trials.windows.shape
     windows = trials.windows[:, :: -(-channels // _CHANNELS)]
-    basis, limit = rhythm_basis(samples, trials.sampling_rate), _ALIKE
-    if basis.shape[1] < _FEWEST_TERMS:
-        basis, limit = cosine_basis(samples, np.arange(1, samples)).astype(np.float32), _SAME
-    terms = (windows - windows[..., :1]) @ basis
-    if limit == _ALIKE:  # by signs, a strong rhythm or a loud channel counts no more than the rest
-        terms = np.sign(terms)
+    windows = windows - windows[..., :1]
+    basis = rhythm_basis(samples, trials.sampling_rate)
+    if basis.shape[1] >= _FEWEST_TERMS:
+        # By signs, a strong rhythm or a loud channel counts no more than the rest.
+        terms, limit = np.sign(windows @ basis), _ALIKE
+    else:
+        terms = windows @ cosine_basis(samples, np.arange(1, samples)).astype(np.float32)
+        limit = _SAME
     terms = terms.reshape(len(trials), -1)
     return terms / np.linalg.norm(terms, axis=1, keepdims=True).clip(min=1e-9), limit
 
@@ -38,10 +40,15 @@ def copy_warnings(trials: Trials) -> list[str]:
         for trial, row in enumerate(prints[first : first + _CHUNK] @ prints.T >= limit, first):
             if len(alike := np.flatnonzero(row)) <= _MOST_TWINS:
                 twins.update({(runs[other], runs[trial]) for other in alike[alike < trial]})
-    return [
-        f"{f'{one} holds its trials twice' if one == other else f'{one} and {other} are copies'}: "
-        f"{count} trials are the same, so the score is too high. Remove one copy, or leave it out "
-        "with dataset.pattern."
-        for (one, other), count in twins.items()
-        if count >= max(3, min(sizes[one], sizes[other]) / (2 + 2 * (one == other)))
-    ]
+    warnings = []
+    for (one, other), count in twins.items():
+        if one == other:  # each pair is two of the run's own trials
+            finding, enough = f"{one} holds its trials twice", sizes[one] / 4
+        else:
+            finding, enough = f"{one} and {other} are copies", min(sizes[one], sizes[other]) / 2
+        if count >= max(3, enough):
+            warnings.append(
+                f"{finding}: {count} trials are the same, so the score is too high. "
+                "Remove one copy, or leave it out with dataset.pattern."
+            )
+    return warnings

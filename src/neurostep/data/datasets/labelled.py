@@ -52,9 +52,8 @@ class LabelledDataset(FileDataset, ReadOptions):
     )
 
     def people(self) -> list[str]:
-        note = f"Every recording gets the same events, those of {self.events_file}."
-        if self.events_file and sum(map(len, self.runs_of.values())) > 1 and note not in self.notes:
-            self.notes.append(note)
+        if self.events_file and sum(map(len, self.runs_of.values())) > 1:
+            self.notes.append(f"Every recording gets the same events, those of {self.events_file}.")
         return super().people()
 
     def read(self, path: Path) -> Recording:

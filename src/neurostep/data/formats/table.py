@@ -165,7 +165,8 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
     every = text.split("\n")
     if head_bytes is not None and path.stat().st_size > head_bytes:
         every.pop()
-    numbered = [(n, line) for n, line in enumerate(every, 1) if not _BLANK.fullmatch(line)]
+    blank = {n for n, line in enumerate(every, 1) if _BLANK.fullmatch(line)}
+    numbered = [(n, line) for n, line in enumerate(every, 1) if n not in blank]
     comments = [line for _, line in numbered if line.startswith(("%", "# ", "##", "sep="))]
     numbered = _without_comments(numbered, set(comments))
     if not numbered:
@@ -196,7 +197,7 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
     spread = body[:: max(1, len(body) // _SAMPLED_ROWS)]
     cells = (cell for _, line in spread for cell in _cells(line, delimiter))
     decimal = decimal_mark(cells, delimiter, path, options)
-    empty = [n for n, line in enumerate(every, 1) if _BLANK.fullmatch(line) and delimiter in line]
+    empty = sorted(n for n in blank if delimiter in every[n - 1])
     before = np.searchsorted(empty, [number for number, _ in body])
     return Table(
         path=path,

@@ -151,3 +151,20 @@ def test_short_trials_absent_events_and_dying_channels_are_told(tmp_path):
     assert +trials.counts == {"short": 12}
     assert "no event T3" in trials.notes[0]
     assert "C3 is flat in 12 of 24 trials (run run2)" in trials.notes[-1]
+
+
+def test_a_recording_named_like_mnes_other_files_is_not_lost_quietly(tmp_path):
+    for name in ("run1_raw.fif", "run2_ica.fif"):
+        writers.fif(planted_recording(), tmp_path / name)
+    dataset = plan_for("model=csp_lda", *lab_overrides(tmp_path)).dataset
+    assert [list(runs) for runs in dataset.runs_of.values()] == [["run1_raw"]]
+    assert dataset.notes == ["Not taken for recordings: run2_ica.fif."]
+    (trials,) = load(*lab_overrides(tmp_path), "dataset.pattern=*_ica.fif").values()
+    assert set(trials.runs) == {"run2_ica"}
+
+
+def test_volts_that_a_file_calls_microvolts_are_refused(tmp_path):
+    data = lab_folder(tmp_path, change=lambda run, _: replace(run, signal=run.signal * 1e-6))
+    with pytest.raises(NeuroStepError, match=r"unit is wrong.*dataset\.unit"):
+        load(*data)
+    assert load(*data, "dataset.unit=V")["ann"].windows.std() == pytest.approx(11, rel=0.1)

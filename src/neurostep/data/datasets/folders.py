@@ -11,10 +11,11 @@ from neurostep.data.formats.table import read_table
 from neurostep.runtime.errors import NeuroStepError, listing
 
 _SIDE_FILE = re.compile(
-    r"((.*[_.-])?(events|channels|electrodes|scans|sessions)|participants|readme|licen[cs]e)\.\w+"
-    r"|.*[_-](eve|annot|ave|cov|ica|proj|trans|fwd|inv)\.fif(\.gz)?",
+    r"((.*[_.-])?(events|channels|electrodes|scans|sessions)|participants|readme|licen[cs]e)\.\w+",
     re.IGNORECASE,
 )
+# MNE's names for its other files. A lab may call a recording so too, hence a note of each.
+_MNE_PRODUCT = re.compile(r".*[_-](eve|annot|ave|cov|ica|proj|trans|fwd|inv)\.fif(\.gz)?", re.I)
 _FIF_CONTINUATION = re.compile(r"-\d+(?=\.fif$)|(?<=_split-)(?!0*1_)\d+")
 _PERSON = re.compile(r"sub-([^\W\d_]+[_-]\d+|[^\W_]+)")
 _PEEKED_BYTES = 2**17
@@ -28,6 +29,11 @@ def _is_signal_table(path: Path, dataset: Dataset) -> bool:
     except NeuroStepError:
         return path.stat().st_size > _PEEKED_BYTES or path.suffix.casefold() != ".txt"
     return len(table.frame) >= _FEWEST_ROWS and any(map(table.is_numeric, range(len(table.names))))
+
+
+def _asks_for_one(pattern: str | None) -> bool:
+    """Whether the pattern itself ends like one of MNE's other files, as `*_ica.fif` does."""
+    return bool(pattern and _MNE_PRODUCT.fullmatch(pattern))
 
 
 def _continues_a_fif(path: Path) -> bool:
@@ -54,6 +60,8 @@ def find_recordings(dataset: Dataset, pattern: str | None) -> list[Path]:
             if pattern and not path.relative_to(root).match(pattern):
                 continue
             is_recording = ending_of(path) not in TEXT_ENDINGS or _is_signal_table(path, dataset)
+            if _MNE_PRODUCT.fullmatch(path.name) and not _asks_for_one(pattern):
+                is_recording = False
             (found if is_recording else skipped).append(path)
     if skipped:
         dataset.notes.append(f"Not taken for recordings: {listing(p.name for p in skipped)}.")

@@ -52,6 +52,11 @@ def note(notes: Iterable[str]) -> None:
         logger.info("Note: %s", text)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for text in warnings:
+        logger.warning("Warning: %s", text)
+
+
 def print_table(rows: Sequence[Sequence[object]]) -> None:
     """The first column flush left, the others flush right."""
     cells = [[str(cell) for cell in row] for row in rows]

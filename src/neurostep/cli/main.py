@@ -22,6 +22,7 @@ from neurostep.cli import (
     predict,
     report,
     resume,
+    serve,
     sweep,
     train,
 )
@@ -34,6 +35,7 @@ _COMMANDS = {
     "report": report,
     "compare": compare,
     "predict": predict,
+    "serve": serve,
     "inspect": inspect,
     "clean": clean,
     "filters": filters,

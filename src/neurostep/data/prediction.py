@@ -1,24 +1,34 @@
 """A decoder's answers along a recording."""
 
+import csv
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from neurostep.data.cutting import Missing, cut_windows, describe_counts
 from neurostep.data.recording import Recording, labels_called
 from neurostep.runtime.channels import match_channels
-from neurostep.runtime.decoder import BATCH_SIZE, Decoder
-from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.decoder import BATCH_SIZE, Decoder, odd_channel_warning
+from neurostep.runtime.errors import NeuroStepError, TooLarge, listing
 from neurostep.runtime.units import MICROVOLTS
-from neurostep.runtime.windows import first_samples
+from neurostep.runtime.windows import first_samples, step_starts
+from neurostep.storage import csv_text
 
 
 class Predictions(NamedTuple):
     onsets: np.ndarray  # seconds: the event, or with `every` the window's first sample
     probabilities: np.ndarray  # [onsets, classes]
-    counts: Counter[str]  # the windows that got no answer; see cutting.COUNTED
+    notes: list[str]  # such as which windows got no answer
+    warnings: list[str]  # why answers may be wrong
+
+    def write_csv(self, classes: Sequence[str], file: TextIO) -> None:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["onset", "predicted", *(f"p_{name}" for name in classes)])
+        for onset, row in zip(self.onsets.tolist(), self.probabilities, strict=True):
+            predicted = csv_text(classes[row.argmax()])
+            writer.writerow([round(onset, 6), predicted, *(f"{value:.6f}" for value in row)])
 
 
 def event_onsets(recording: Recording, names: Sequence[str]) -> np.ndarray:
@@ -40,6 +50,7 @@ def predict_recording(
     events: Sequence[str] = (),
     every: float | None = None,
     missing: Missing = "refuse",
+    most_windows: float = np.inf,
 ) -> Predictions:
     """Decode the window after each of `events`, or one `every` so many seconds."""
     rate = recording.sampling_rate
@@ -57,17 +68,24 @@ def predict_recording(
         firsts = first_samples(onsets, decoder.window_start, rate)
     elif every * rate >= 1 - 1e-9 and np.isfinite(every):
         steps = np.arange(int((recording.samples - samples) / (every * rate) + 1e-9) + 1)
-        firsts = first_samples(steps * every, 0, rate)
+        firsts = step_starts(steps, every, rate)
         onsets = firsts / rate
     else:
         raise NeuroStepError(f"--every must be one sample or more. Use at least {1 / rate:g}.")
-    kept, answers, counts = [], [], Counter[str]()
+    if len(firsts) > most_windows:
+        raise TooLarge(
+            f"That is {len(firsts)} windows, over the limit of {most_windows}. "
+            "Use a longer step, or a shorter recording."
+        )
+    kept, answers, counts, odd = [], [], Counter[str](), set[str]()
     for first in range(0, len(firsts), BATCH_SIZE):
         batch = firsts[first : first + BATCH_SIZE]
         cut = cut_windows(recording, rows, batch, samples, missing, "--missing ")
         counts += cut.counts
         if len(cut.kept):
-            answers.append(decoder.predict_proba(cut.windows, sampling_rate=rate))
+            assessed = decoder.assess(cut.windows, sampling_rate=rate)
+            answers.append(assessed.probabilities)
+            odd.update(assessed.odd_channels)
             kept.append(first + cut.kept)
     if not kept:
         causes = "; ".join(describe_counts(counts)) or f"it lasts {recording.seconds:g} s"
@@ -75,4 +93,11 @@ def predict_recording(
             f"{recording.source} has no window of {samples / rate:g} s to decode ({causes}). "
             "Check it with `neurostep inspect`, or use a longer recording."
         )
-    return Predictions(onsets[np.concatenate(kept)], np.concatenate(answers), counts)
+    notes = [f"{text.replace('trials', 'windows')}." for text in describe_counts(counts)]
+    bad = [recording.channels[row] for row in recording.indices_of("bad")]
+    if used := [name for name in bad if name in decoder.channels]:
+        notes.append(
+            f"Marked bad, but this decoder needs them, so it may be wrong: {listing(used)}."
+        )
+    warnings = [odd_channel_warning([name for name in decoder.channels if name in odd])] * bool(odd)
+    return Predictions(onsets[np.concatenate(kept)], np.concatenate(answers), notes, warnings)

@@ -1,10 +1,11 @@
 """A decoder file, loaded and ready to answer."""
 
+import hashlib
 import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import onnxruntime
@@ -19,8 +20,22 @@ from neurostep.runtime.units import MICROVOLTS, amplitudes, check_amplitude, mic
 logger = logging.getLogger(__name__)
 MAX_FILE_BYTES = 2**30
 BATCH_SIZE = 64
+_REMEDY = "Use an .onnx file from the models folder of a run."
 ODD_CHANNEL_FACTOR = 8
-_SILENCE = 0.01  # uV
+SILENCE = 0.01  # uV
+_ODD_CHANNELS = (
+    "%s: flat, or far weaker or stronger than in training, in some windows. "
+    "Their answers may be wrong. Check the electrodes and the amplifier's gain."
+)
+
+
+class Assessment(NamedTuple):
+    probabilities: np.ndarray  # [batch, classes]
+    odd_channels: list[str]  # flat, or far weaker or stronger than in training, in some window
+
+
+def odd_channel_warning(names: Sequence[str]) -> str:
+    return _ODD_CHANNELS % listing(names)
 
 
 def open_session(model: bytes) -> onnxruntime.InferenceSession:
@@ -39,8 +54,11 @@ def run_session(session: onnxruntime.InferenceSession, windows: np.ndarray) -> n
 class Decoder:
     """Raw EEG windows to class probabilities. Make one with `load_decoder`."""
 
-    def __init__(self, session: onnxruntime.InferenceSession, metadata: dict[str, Any]) -> None:
+    def __init__(
+        self, session: onnxruntime.InferenceSession, metadata: dict[str, Any], version: str = ""
+    ) -> None:
         self._session = session
+        self.version = version  # changes with the file's bytes
         self.metadata = metadata
         self.channels: tuple[str, ...] = tuple(metadata["channels"])
         self.classes: tuple[str, ...] = tuple(metadata["classes"])
@@ -64,6 +82,20 @@ class Decoder:
         `channels`, `sampling_rate` (Hz) and `unit` describe `eeg`, and default to the decoder's
         own. Channels may come in any order and spelling, among others that are ignored.
         """
+        probabilities, odd = self.assess(eeg, channels, sampling_rate, unit)
+        if names := [name for name in odd if name not in self._warned_of]:
+            self._warned_of.update(names)  # or a stream would repeat it for ever
+            logger.warning("Warning: " + _ODD_CHANNELS, listing(names))
+        return probabilities
+
+    def assess(
+        self,
+        eeg: ArrayLike,
+        channels: Sequence[str] | None = None,
+        sampling_rate: float | None = None,
+        unit: str | None = None,
+    ) -> Assessment:
+        """As `predict_proba`, but it returns the odd channels, and logs nothing."""
         windows = self._pick(_as_batch(eeg), channels)
         rate = self.sampling_rate if sampling_rate is None else sampling_rate
         samples = self.samples_at(rate)
@@ -73,16 +105,18 @@ class Decoder:
                 f"at {rate:g} Hz. Cut windows of {samples / rate:g} s."
             )
         if not len(windows):
-            return np.empty((0, len(self.classes)), np.float32)
-        windows = windows * self._scale(unit)
+            return Assessment(np.empty((0, len(self.classes)), np.float32), [])
+        if (scale := self.scale_from(unit)) != 1:
+            with np.errstate(over="ignore"):
+                windows = windows.astype(np.float64) * scale
         self._check_signal(windows)
-        windows = windowing.resample(windows, rate, self.window_samples, self.sampling_rate)
         with np.errstate(over="ignore"):
-            probabilities = run_session(self._session, windows.astype(np.float32))
+            windows = windowing.resample(windows, rate, self.window_samples, self.sampling_rate)
+            windows = np.ascontiguousarray(windows, np.float32)
+        probabilities = self._run(windows)
         if not np.isfinite(probabilities).all():
             raise NeuroStepError("The signal has values too large to decode. Check its unit.")
-        self._warn_of_odd_channels(windows)
-        return probabilities
+        return Assessment(probabilities, self._odd_channels(windows))
 
     def predict(self, eeg: ArrayLike, **description: Any) -> list[str]:
         """The most probable class of each window; takes the arguments of `predict_proba`."""
@@ -99,6 +133,14 @@ class Decoder:
             )
         return windowing.samples_at(sampling_rate, self.window_samples, self.sampling_rate)
 
+    def cautions(self) -> list[str]:
+        """What whoever acts on this decoder's answers must be told."""
+        warnings = (f"About this decoder: {text}" for text in self.metadata.get("warnings", ()))
+        return [*["This decoder was trained on simulated data."] * self.simulated, *warnings]
+
+    def _run(self, windows: np.ndarray) -> np.ndarray:
+        return run_session(self._session, windows)
+
     def _pick(self, windows: np.ndarray, channels: Sequence[str] | None) -> np.ndarray:
         expected = len(self.channels if channels is None else channels)
         if windows.shape[1] != expected:
@@ -113,7 +155,8 @@ class Decoder:
             )
         return windows if channels is None else windows[:, match_channels(self.channels, channels)]
 
-    def _scale(self, unit: str | None) -> float:
+    def scale_from(self, unit: str | None) -> float:
+        """The factor that brings a signal in `unit` to the decoder's own."""
         if unit in (None, self.unit):
             return 1.0
         if self.unit != MICROVOLTS:
@@ -140,21 +183,15 @@ class Decoder:
                 )
             check_amplitude(amplitude, f"Window {index}", "`unit`")
 
-    def _warn_of_odd_channels(self, windows: np.ndarray) -> None:
+    def _odd_channels(self, windows: np.ndarray) -> list[str]:
         """One dead or loose electrode can make a decoder sure of a wrong class."""
         if (usual := self.metadata.get("channel_amplitudes")) is None:
-            return
-        found = windowing.rhythm_amplitudes(windows, self.sampling_rate)
-        ratios = (found + _SILENCE) / (np.array(usual) + _SILENCE)
-        is_odd = (np.maximum(ratios, 1 / ratios) > ODD_CHANNEL_FACTOR).any(axis=0)
-        names = [name for name in np.array(self.channels)[is_odd] if name not in self._warned_of]
-        if names:
-            self._warned_of.update(names)  # or a stream would repeat it for ever
-            logger.warning(
-                "Warning: %s: flat, or far weaker or stronger than in training, in some windows. "
-                "Their answers may be wrong. Check the electrodes and the amplifier's gain.",
-                listing(names),
-            )
+            return []
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            found = windowing.rhythm_amplitudes(windows, self.sampling_rate)
+            ratios = (found + SILENCE) / (np.array(usual) + SILENCE)
+            is_usual = (np.maximum(ratios, 1 / ratios) <= ODD_CHANNEL_FACTOR).all(axis=0)
+        return [self.channels[row] for row in np.flatnonzero(~is_usual)]
 
 
 def _as_batch(eeg: ArrayLike) -> np.ndarray:
@@ -167,19 +204,24 @@ def _as_batch(eeg: ArrayLike) -> np.ndarray:
             "The signal is no array of numbers with two or three axes. "
             "Pass [channels, samples] or [batch, channels, samples]."
         )
-    return windows.astype(np.float64)[None] if windows.ndim == 2 else windows.astype(np.float64)
+    if windows.dtype != np.float32:
+        windows = windows.astype(np.float64, copy=False)
+    return windows[None] if windows.ndim == 2 else windows
 
 
 def load_decoder(path: str | os.PathLike[str]) -> Decoder:
     """Open a decoder file, or say why it is none."""
-    file = Path(path)
-    remedy = "Use an .onnx file from the models folder of a run."
+    file, remedy = Path(path), _REMEDY
     if not file.is_file():
         state = "is a folder" if file.is_dir() else "does not exist"
         raise NeuroStepError(f"The decoder {file} {state}. {remedy}")
     if file.stat().st_size > MAX_FILE_BYTES:
         raise NeuroStepError(f"{file} is over the limit of 1 GiB for a decoder. {remedy}")
-    model = file.read_bytes()
+    return decoder_from(file.read_bytes(), str(file))
+
+
+def decoder_from(model: bytes, file: str) -> Decoder:
+    remedy = _REMEDY
     try:
         session = open_session(model)
     except Exception as error:  # ONNX Runtime's errors share no base class
@@ -188,7 +230,7 @@ def load_decoder(path: str | os.PathLike[str]) -> Decoder:
             remedy = f"If a newer NeuroStep made it, upgrade ({first_line(error)})."
         raise NeuroStepError(f"{file} is no decoder file, or is truncated. {remedy}") from error
     entry = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
-    decoder = Decoder(session, parse_metadata(entry, str(file)))
+    decoder = Decoder(session, parse_metadata(entry, file), hashlib.sha256(model).hexdigest()[:12])
     shapes = {port.name: port.shape[1:] for port in session.get_inputs() + session.get_outputs()}
     expected = [len(decoder.channels), decoder.window_samples], [len(decoder.classes)]
     if (shapes.get(INPUT_NAME), shapes.get(OUTPUT_NAME)) != expected:

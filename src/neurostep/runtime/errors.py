@@ -8,6 +8,10 @@ class NeuroStepError(Exception):
     """Bad input. The message names the cause and the remedy."""
 
 
+class TooLarge(NeuroStepError):
+    """Input past a stated limit."""
+
+
 def listing(items: Iterable[object], limit: int = 12) -> str:
     """`a, b, c and 4 more`."""
     names = [str(item) for item in items]

@@ -51,6 +51,11 @@ def first_samples(onsets: np.ndarray, start: float, rate: float) -> np.ndarray:
     return np.round(np.asarray(onsets) * rate).astype(np.int64) + round(start * rate)
 
 
+def step_starts(steps: np.ndarray, step: float, rate: float) -> np.ndarray:
+    """The first sample of each of the numbered windows, when one begins every `step` seconds."""
+    return first_samples(steps * step, 0, rate)
+
+
 def cut(signal: np.ndarray, firsts: np.ndarray, samples: int) -> np.ndarray:
     """`[channels, time]` to `[len(firsts), channels, samples]`."""
     windows = np.empty((len(firsts), len(signal), samples), signal.dtype)

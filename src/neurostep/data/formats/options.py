@@ -1,22 +1,24 @@
 """What a user can say about a file that does not say it itself."""
 
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from annotated_types import Gt
 
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, TooLarge
 
 MAX_CHANNELS = 512
 MAX_VALUES = 10**9  # channels x samples of one recording: 4 GB as float32
 MAX_TEXT_BYTES = 2**30
+values_limit = ContextVar[int]("values_limit")  # a server's lower one
 
 
 @dataclass(kw_only=True)
 class ReadOptions:
     """Each field is a flag of the commands, and a `dataset.` key in training."""
 
-    sampling_rate: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None  # Hz
+    sampling_rate: Annotated[float, Gt(0)] | None = None  # Hz
     unit: str | None = None  # also overrides the file's own
     channel_names: list[str] | None = None
     orientation: str | None = None  # such as channels_by_samples
@@ -46,10 +48,11 @@ def options_from(holder: Any, **overrides: Any) -> ReadOptions:
 
 def check_size(source: object, channels: int, samples: int) -> None:
     """Refuse what a header announces, before any of it is loaded."""
-    if channels > MAX_CHANNELS or channels * samples > MAX_VALUES:
-        raise NeuroStepError(
+    most = min(MAX_VALUES, values_limit.get(MAX_VALUES))
+    if channels > MAX_CHANNELS or channels * samples > most:
+        raise TooLarge(
             f"{source} claims {channels} channels by {samples} samples, over the limit of "
-            f"{MAX_CHANNELS} channels and {MAX_VALUES:,} values. Split it into shorter files."
+            f"{MAX_CHANNELS} channels and {most:,} values. Split it into shorter files."
         )
 
 

@@ -1,0 +1,217 @@
+"""The server's speed, capacity and endurance, on loopback. Clients and server share the machine.
+
+python benchmarks/serving.py latency|streams|soak DECODER [--minutes 10]
+"""
+
+import argparse
+import asyncio
+import http.client
+import json
+import os
+import socket
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from websockets.asyncio.client import connect
+
+from neurostep.runtime import load_decoder
+from neurostep.serving.kserve import HEADER_LENGTH
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent / "tests"))
+from helpers.service import directly, eventually, running, serving  # noqa: E402
+
+ROUNDS, REQUESTS = 10, 100
+STREAM_RATE, STREAM_CHUNK, STREAM_SECONDS = 250, 25, 20  # Hz, samples a message, of each try
+TIMELY = 0.25  # seconds: a stream is held if 99% of its decisions come within a step
+
+
+class Call(NamedTuple):
+    path: str
+    body: bytes
+    headers: dict[str, str]
+
+    def send(self, connection: http.client.HTTPConnection) -> tuple[int, bytes]:
+        connection.request("POST", self.path, self.body, self.headers)
+        response = connection.getresponse()
+        return response.status, response.read()
+
+
+def as_json(window: np.ndarray, **fields: object) -> Call:
+    body = json.dumps({"eeg": window[None].tolist(), **fields}).encode()
+    return Call("/predict", body, {"Content-Type": "application/json"})
+
+
+def as_binary(window: np.ndarray, model: str) -> Call:
+    tensor = {"name": "eeg", "shape": [1, *window.shape], "datatype": "FP32"}
+    size = {"parameters": {"binary_data_size": window.nbytes}}
+    header = json.dumps({"inputs": [tensor | size]}).encode()
+    length = {HEADER_LENGTH: str(len(header))}
+    return Call(f"/v2/models/{model}/infer", header + window.tobytes(), length)
+
+
+def probabilities_in(body: bytes) -> np.ndarray:
+    answer = json.loads(body)
+    if isinstance(answer, dict):
+        answer = answer.get("probabilities") or answer["outputs"][0]["data"]
+    return np.ravel(answer)
+
+
+def noise(file: Path, count: int) -> np.ndarray:
+    decoder = load_decoder(file)
+    shape = (count, len(decoder.channels), decoder.window_samples)
+    return np.random.default_rng(0).normal(0, 20, shape).astype(np.float32)
+
+
+def to(port: int) -> closing[http.client.HTTPConnection]:
+    return closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60))
+
+
+def timed(port: int, call: Call, expected: np.ndarray, count: int) -> list[float]:
+    seconds = []
+    with to(port) as connection:
+        for _ in range(count):
+            start = time.perf_counter()
+            _, body = call.send(connection)
+            seconds.append(time.perf_counter() - start)
+            np.testing.assert_allclose(probabilities_in(body), expected, atol=1e-5)
+    return seconds
+
+
+def latency(file: Path) -> None:
+    (window,) = noise(file, 1)
+    expected = directly(file, window[None])[0]
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = ["bentoml", "serve", "stock_service:Stock", "--host", "127.0.0.1", "--port", port]
+    with tempfile.TemporaryDirectory() as home:
+        own = {"DECODER": str(file.absolute()), "BENTOML_HOME": home}
+        with running(command, cwd=HERE, env=os.environ | own) as stock, serving(file) as ours:
+            eventually(lambda: stock.get("/readyz").ok)
+            routes = {
+                "stock BentoML, JSON": (stock.port, as_json(window)),
+                "/predict, JSON": (ours.port, as_json(window)),
+                "/v2, binary": (ours.port, as_binary(window, file.stem)),
+            }
+            rounds = [
+                [timed(*route, expected, REQUESTS) for route in routes.values()]
+                for _ in range(ROUNDS + 1)
+            ]
+            times = 1000 * np.array(rounds[1:])  # [rounds, routes, requests]
+            medians = np.median(times, axis=2)
+            print("| Route | Median, ms | p99, ms | Times quicker (range of rounds) | Requests/s |")
+            for index, (name, route) in enumerate(routes.items()):
+                start = time.perf_counter()
+                with ThreadPoolExecutor(4) as pool:
+                    list(pool.map(lambda r: timed(*r, expected, 500), [route] * 4))
+                rate, ratios = (
+                    2000 / (time.perf_counter() - start),
+                    medians[:, 0] / medians[:, index],
+                )
+                median, slow = np.percentile(times[:, index], [50, 99])
+                spread = f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+                print(f"| {name} | {median:.2f} | {slow:.2f} | {spread} | {rate:.0f} |")
+
+
+async def delays(address: str, channels: int, phase: float) -> list[float]:
+    """Seconds from when each window was complete to its decision, for one real-time stream."""
+    rng, period = np.random.default_rng(0), STREAM_CHUNK / STREAM_RATE
+    chunks = [c.tobytes() for c in rng.normal(0, 20, (40, STREAM_CHUNK, channels)).astype("<f4")]
+    await asyncio.sleep(phase)
+    async with connect(address, proxy=None, open_timeout=60) as stream:
+        await stream.send(json.dumps({"sampling_rate": STREAM_RATE}))
+        await stream.recv()
+        start, found = time.monotonic(), []
+
+        async def feed() -> None:
+            for number in range(round(STREAM_SECONDS / period)):
+                await asyncio.sleep(start + (number + 1) * period - time.monotonic())
+                await stream.send(chunks[number % len(chunks)])
+
+        feeding, line = asyncio.create_task(feed()), {"time": 0.0}
+        while line["time"] < STREAM_SECONDS:
+            line = json.loads(await stream.recv())
+            assert line["predicted"], line
+            found.append(time.monotonic() - start - np.ceil(line["time"] / period - 1e-6) * period)
+        await feeding
+        return found
+
+
+def streams(file: Path) -> None:
+    channels = len(load_decoder(file).channels)
+
+    async def together(address: str, count: int) -> list[list[float]]:
+        each = (delays(address, channels, 2 * n / count) for n in range(count))
+        return await asyncio.wait_for(asyncio.gather(*each), 6 * STREAM_SECONDS)
+
+    with serving(file, "--max-streams", 1000) as server:
+        for count in (25, 50, 75, 100, 125, 150, 200, 250, 300):
+            found = np.concatenate(asyncio.run(together(server.socket + "/stream", count)))
+            median, slow = np.percentile(found, [50, 99])
+            print(
+                f"{count} streams: median {1000 * median:.0f} ms, p99 {1000 * slow:.0f} ms",
+                flush=True,
+            )
+            if slow > TIMELY:
+                break
+
+
+def soak(file: Path, minutes: float) -> None:
+    windows = noise(file, 16)
+    expected, end = directly(file, windows), time.monotonic() + 60 * minutes
+    forms: list[Callable[[np.ndarray], Call]] = [as_json, lambda w: as_binary(w, file.stem)]
+    good = [(form(w), p) for w, p in zip(windows, expected, strict=True) for form in forms]
+    spoiled = (windows[0].T.copy(), windows[0] * np.nan, windows[0] * 0, windows[0] / 1e6)
+    bad = [form(window) for window in spoiled for form in forms]
+    bad += [call._replace(body=call.body[:-9]) for call, _ in good[:2]]
+    bad += [
+        as_json(windows[0], channels=["X"] * windows.shape[1]),
+        Call("/predict", bytes(2**25 + 1), {}),
+    ]
+
+    def client(seed: int) -> Counter[str]:
+        rng, counts = np.random.default_rng(seed), Counter[str]()
+        with to(server.port) as connection:
+            while time.monotonic() < end and counts.total() < 10**6:
+                if rng.random() < 0.2:
+                    unknown = as_binary(windows[0], f"nobody{rng.integers(10**9)}")
+                    status, _ = [*bad, unknown][rng.integers(len(bad) + 1)].send(connection)
+                    counts["refused" if 400 <= status < 500 else "WRONG"] += 1
+                    continue
+                call, right = good[rng.integers(len(good))]
+                status, body = call.send(connection)
+                is_right = status == 200 and np.allclose(probabilities_in(body), right, 0, 1e-5)
+                counts["right" if is_right else "WRONG"] += 1
+        return counts
+
+    with serving(file) as server, ThreadPoolExecutor(4) as pool:
+        clients, process = pool.map(client, range(4)), psutil.Process(server.process.pid)
+        for minute in range(1, int(minutes) + 1):
+            resident = []
+            for _ in range(59):
+                resident.append(process.memory_info().rss / 1e6)
+                time.sleep(1)
+            print(f"minute {minute}: {np.median(resident):.0f} MB resident", flush=True)
+        counts = sum(clients, Counter[str]())
+        print(dict(counts), "\n", server.log)
+    sys.exit(1 if counts["WRONG"] else 0)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["latency", "streams", "soak"])
+    parser.add_argument("decoder", type=Path)
+    parser.add_argument("--minutes", type=float, default=10)
+    arguments = parser.parse_args()
+    if arguments.what == "soak":
+        soak(arguments.decoder, arguments.minutes)
+    {"latency": latency, "streams": streams}[arguments.what](arguments.decoder)

@@ -1,0 +1,101 @@
+"""From a probability every step to triggers: smoothing, threshold, dwell, limit and pause."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.stream import Answer
+
+RESTING = frozenset({"rest", "resting", "none", "idle", "baseline", "relax", "nothing"})
+LONGEST_ON = 30.0  # seconds
+_ROUNDING = 1e-6  # seconds
+
+
+def movements(classes: Sequence[str]) -> list[str]:
+    """The classes that can trigger."""
+    return [name for name in classes if name.casefold() not in RESTING]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """All but `threshold` are seconds."""
+
+    threshold: float = 0.7
+    smoothing: float = 0.5  # the time constant of an exponential mean
+    dwell: float = 0.5  # above the threshold, before a trigger
+    max_on: float = 3.0
+    refractory: float = 2.0  # from the end of one trigger to the earliest next
+
+    def __post_init__(self) -> None:
+        limits = {"threshold": (0, 1), "smoothing": (0, 60), "dwell": (0, 60)}
+        limits |= {"refractory": (0, 600)}
+        for name, (low, high) in (limits | {"max_on": (0.05, LONGEST_ON)}).items():
+            if not low <= (value := getattr(self, name)) <= high:
+                raise NeuroStepError(
+                    f"A {name} of {value:g} is out of range. Use {low} to {high:g}."
+                )
+
+
+class Decider:
+    """`active` is the movement that is switched on, if one is."""
+
+    def __init__(self, classes: Sequence[str], rule: Rule) -> None:
+        self.classes, self.rule, self._movements = tuple(classes), rule, movements(classes)
+        self.active: str | None = None
+        self._mean = self._even = np.full(len(classes), 1 / len(classes))
+        self._leader: str | None = None
+        self._is_spent = False
+        self._time: float | None = None
+        self._leads_since = self._on_since = 0.0
+        self._ready_at = -math.inf
+
+    def update(self, answer: Answer, allowed: Collection[str] | None = None) -> bool:
+        """Whether a trigger begins with this answer. Only `allowed` movements can, if given."""
+        time, rule = answer.time, self.rule
+        leader = self._leading(answer)
+        if allowed is not None and leader not in allowed:
+            leader = None
+        if leader != self._leader:
+            self._leader, self._leads_since, self._is_spent = leader, time, False
+        if self.active:
+            is_over = time - self._on_since >= rule.max_on - _ROUNDING
+            if leader != self.active or is_over:
+                # A decoder that is stuck on a class must let go before it triggers again.
+                self._is_spent = leader == self.active
+                self.active, self._ready_at = None, time + rule.refractory
+            return False
+        is_due = time + _ROUNDING >= max(self._leads_since + rule.dwell, self._ready_at)
+        if leader and is_due and not self._is_spent:
+            self.active, self._on_since = leader, time
+        return self.active is not None
+
+    def _leading(self, answer: Answer) -> str | None:
+        """The movement whose smoothed probability is highest, and over the threshold."""
+        if answer.probabilities is None or answer.channels:
+            self._mean, self._time = self._even, None
+            return None
+        elapsed = 0.0 if self._time is None else answer.time - self._time
+        kept = math.exp(-elapsed / self.rule.smoothing) if self.rule.smoothing else 0.0
+        self._mean, self._time = kept * self._mean + (1 - kept) * answer.probabilities, answer.time
+        name, is_sure = self.classes[self._mean.argmax()], self._mean.max() >= self.rule.threshold
+        return name if is_sure and kept < 1 and name in self._movements else None
+
+    def report(self, answer: Answer, is_trigger: bool) -> dict[str, Any]:
+        """An answer that `update` has had, as JSON."""
+        shares = answer.probabilities
+        line: dict[str, Any] = {
+            "time": round(answer.time, 6),
+            "onset": None if answer.onset is None else round(answer.onset, 6),
+            "classes": self.classes,
+            "predicted": None if shares is None else self.classes[shares.argmax()],
+            "probabilities": None if shares is None else [round(p, 7) for p in shares.tolist()],
+            "active": self.active,
+            "trigger": is_trigger,
+        }
+        if answer.fault or answer.channels:
+            line |= {"reason": answer.fault or "odd_channels", "channels": answer.channels}
+        return line

@@ -1,0 +1,58 @@
+"""The routes that describe the server: its docs page, OpenAPI and metrics."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import yaml
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from starlette.requests import Request
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.routing import Route
+
+import neurostep
+from neurostep.serving.desk import desk_of
+
+_PAGES = Path(__file__).parent / "pages"
+_MODEL = "/v2/models/{model}"
+
+
+@functools.cache
+def _specification() -> dict[str, Any]:
+    document: dict[str, Any] = yaml.safe_load((_PAGES / "openapi.yaml").read_text(encoding="utf-8"))
+    document["info"]["version"] = neurostep.__version__
+    named = [{"$ref": f"#/components/parameters/{name}"} for name in ("model", "version")]
+    for path, item in list(document["paths"].items()):
+        if path.startswith(_MODEL):
+            versioned = path.replace(_MODEL, _MODEL + "/versions/{version}")
+            document["paths"][versioned] = item | {"parameters": named}
+    return document
+
+
+async def openapi(request: Request) -> Response:
+    return JSONResponse(_specification())
+
+
+async def docs(request: Request) -> Response:
+    """In place of BentoML's page, which loads a tracker. Swagger UI is BentoML's own copy."""
+    return FileResponse(_PAGES / "docs.html")
+
+
+async def docs_script(request: Request) -> Response:
+    return FileResponse(_PAGES / "docs.js")
+
+
+async def metrics(request: Request) -> Response:
+    text = generate_latest(desk_of(request).metrics.registry)
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+ROUTES = [
+    Route("/metrics", metrics),
+    Route("/openapi.json", openapi),
+    Route("/docs", docs),
+    Route("/docs.js", docs_script, include_in_schema=False),
+    # BentoML's names for the same.
+    Route("/docs.json", openapi, include_in_schema=False),
+    Route("/", docs, include_in_schema=False),
+]

@@ -1,0 +1,50 @@
+"""The middleware around every route: access, one form of error, and counts."""
+
+import time
+from collections.abc import Callable
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from neurostep.serving.access import check_access
+from neurostep.serving.desk import Desk
+from neurostep.serving.refusals import response_for
+
+_HEADERS = [
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-store"),
+    (b"cross-origin-resource-policy", b"same-origin"),
+    (
+        b"content-security-policy",
+        b"default-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'",
+    ),
+]
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, desk: Callable[[], Desk]) -> None:
+        self.app, self.desk = app, desk
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self.app(scope, receive, send)
+        desk = scope["desk"] = self.desk()
+        start, status = time.perf_counter(), 0
+
+        async def sending(message: Message) -> None:
+            nonlocal status
+            if message["type"].endswith(".start"):
+                message["headers"] = [*message["headers"], *_HEADERS]
+            status = status or message.get("status", 101 if "accept" in message["type"] else 403)
+            await send(message)
+
+        try:
+            check_access(scope, desk.settings)
+            await self.app(scope, receive, sending)
+        except Exception as error:
+            response = response_for(error)
+            if not status:
+                await response(scope, receive, sending)
+        route = getattr(scope.get("endpoint"), "__name__", "other")
+        desk.metrics.requests.labels(route, status).inc()
+        if scope["type"] == "http":
+            desk.metrics.seconds.labels(route).observe(time.perf_counter() - start)

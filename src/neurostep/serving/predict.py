@@ -1,0 +1,52 @@
+"""The JSON routes: predictions, and the list of models."""
+
+from typing import Any
+
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
+
+from neurostep.runtime.decoder import Decoder
+from neurostep.serving import payloads
+from neurostep.serving.desk import Desk, desk_of
+
+
+class PredictRequest(payloads.Description):
+    model: payloads.Name | None = None
+    eeg: Any
+
+
+def _answer(desk: Desk, body: bytes) -> Response:
+    asked = PredictRequest.model_validate(payloads.parse_json(body))
+    name, decoder = desk.shelf.get(asked.model)
+    assessed = payloads.assess(desk, decoder, payloads.numbers_in(asked.eeg, "eeg"), asked)
+    warnings = payloads.warnings_for(decoder, assessed)
+    return JSONResponse(payloads.answers(name, decoder, assessed.probabilities, warnings))
+
+
+async def predict(request: Request) -> Response:
+    desk = desk_of(request)
+    with desk.queue.one():
+        return await desk.compute(_answer, desk, await desk.body(request))
+
+
+def _described(name: str, decoder: Decoder) -> dict[str, Any]:
+    return decoder.metadata | {"name": name, "version": decoder.version}
+
+
+async def models(request: Request) -> Response:
+    shelf = desk_of(request).shelf
+    listed = [_described(*entry) for entry in shelf.decoders.items()]
+    unloaded = [file.name.encode(errors="replace").decode() for file in list(shelf.problems)]
+    return JSONResponse({"models": listed, "not_loaded": unloaded})
+
+
+async def model(request: Request) -> Response:
+    return JSONResponse(_described(*desk_of(request).shelf.get(request.path_params["model"])))
+
+
+ROUTES = [
+    Route("/predict", predict, methods=["POST"]),
+    Route("/models", models),
+    Route("/models/{model}", model),
+]

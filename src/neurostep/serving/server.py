@@ -1,0 +1,95 @@
+"""Running the service in this process, until it is told to stop."""
+
+import contextlib
+import logging
+import os
+import socket
+import ssl
+from typing import Any, NamedTuple, cast
+
+from neurostep.runtime.errors import NeuroStepError, first_line
+from neurostep.serving.desk import Desk
+from neurostep.serving.settings import Settings, is_loopback
+from neurostep.storage import cache_folder
+
+logger = logging.getLogger(__name__)
+DRAIN_SECONDS = 60
+
+
+class Tls(NamedTuple):
+    certificate: str
+    key: str | None  # None: it is in the certificate's file
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        if not 0 <= port < 2**16:
+            raise OSError("no such port")
+        listener = socket.create_server(address[:2], family=family, backlog=2048)
+    except (OSError, OverflowError, UnicodeError) as error:
+        cause = first_line(error).partition(" (")[0].rpartition("] ")[2]
+        raise NeuroStepError(
+            f"Nothing can listen on {host} port {port} ({cause}). Choose another --port or --host."
+        ) from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def address_of(listener: socket.socket, scheme: str = "http") -> str:
+    host, port = listener.getsockname()[:2]
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+def _check(tls: Tls) -> None:
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(*tls, password=lambda: b"")
+    except OSError as error:
+        raise NeuroStepError(
+            f"The certificate {tls.certificate} and its key cannot be used ({first_line(error)}). "
+            "Give PEM files that belong together, without a password."
+        ) from error
+
+
+def serve(settings: Settings, host: str, port: int, tls: Tls | None = None) -> None:
+    if not (is_loopback(host) or settings.api_key or settings.no_api_key):
+        raise NeuroStepError(
+            f"On {host or 'every address'} other machines could call this server, so it needs an "
+            "API key. Set NEUROSTEP_API_KEY, or pass --no-api-key."
+        )
+    if tls:
+        _check(tls)
+    desk = Desk(settings)
+    with listen(host, port) as listener:
+        if "BENTOML_HOME" not in os.environ:  # or BentoML makes ~/bentoml
+            os.environ["BENTOML_HOME"] = str(cache_folder("bentoml"))
+        import uvicorn
+
+        from neurostep.serving import service
+
+        service.use(desk)
+        config = uvicorn.Config(
+            cast(Any, service.NeuroStep).to_asgi(),
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            lifespan="on",
+            ws_max_size=settings.limits.max_body_mb * 2**20,
+            ws_per_message_deflate=False,
+            timeout_graceful_shutdown=DRAIN_SECONDS,
+            ssl_certfile=tls.certificate if tls else None,
+            ssl_keyfile=tls.key if tls else None,
+        )
+        if not (tls or is_loopback(host)):
+            logger.warning(
+                "Warning: Without --tls-cert, signals and key cross the network as they are."
+            )
+        if not desk.shelf.decoders:
+            logger.warning("Warning: There is no decoder yet. Files that are added will be served.")
+        logger.info(
+            "Listening on %s; the routes are at /docs.",
+            address_of(listener, "https" if tls else "http"),
+        )
+        with contextlib.suppress(KeyboardInterrupt):  # uvicorn repeats the signal once it is done
+            uvicorn.Server(config).run([listener])

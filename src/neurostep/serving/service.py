@@ -1,0 +1,64 @@
+"""The BentoML service: `bentoml serve neurostep.serving.service:NeuroStep`."""
+
+import logging
+import os
+
+import bentoml
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import HTTPConnection
+from starlette.responses import Response
+
+from neurostep.serving import about, kserve, predict, streams, uploads
+from neurostep.serving.desk import Desk
+from neurostep.serving.gate import Gate
+from neurostep.serving.refusals import response_for
+from neurostep.serving.settings import settings_from
+
+ROUTES = [*kserve.ROUTES, *predict.ROUTES, *streams.ROUTES, *uploads.ROUTES, *about.ROUTES]
+_desks: list[Desk] = []
+
+
+def use(desk: Desk) -> None:
+    """Serve this, in place of what the environment says."""
+    _desks[:] = [desk]
+
+
+def _desk() -> Desk:
+    if not _desks:
+        logging.getLogger("neurostep").setLevel(logging.INFO)
+        use(Desk(settings_from(os.environ)))
+    return _desks[0]
+
+
+async def _refuse(_: HTTPConnection, error: Exception) -> Response:
+    return response_for(error)
+
+
+class GatedService(bentoml.Service):
+    """BentoML's lifecycle, health routes and assets, with our routes in front."""
+
+    def to_asgi(self, is_main: bool = True) -> Starlette:
+        app: Starlette = super().to_asgi(is_main)
+        app.router.routes[:0] = ROUTES
+        app.router.redirect_slashes = False
+        app.add_exception_handler(HTTPException, _refuse)
+        # BentoML's own middleware logs and counts each path, which holds a patient's name,
+        # and keeps a timer for a minute after each request.
+        app.user_middleware = [Middleware(Gate, desk=_desk)]
+        return app
+
+
+# One worker: its threads use every core, and its limits hold exactly.
+@bentoml.service(name="neurostep", workers=1, service_class=GatedService)
+class NeuroStep:
+    def __init__(self) -> None:
+        _desk().open()
+
+    def __is_ready__(self) -> bool:
+        return bool(_desk().shelf.decoders)
+
+    @bentoml.on_shutdown
+    def close(self) -> None:
+        _desk().close()

@@ -1,0 +1,137 @@
+"""The WebSocket route: chunks of any size in, a decision every step out."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from starlette.routing import WebSocketRoute
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from neurostep.runtime.decisions import Decider, Rule
+from neurostep.runtime.errors import NeuroStepError, TooLarge
+from neurostep.runtime.stream import DEFAULT_STEP, Layout, StreamDecoder, Window
+from neurostep.serving import payloads
+from neurostep.serving.desk import Desk, desk_of
+from neurostep.serving.refusals import as_refusal, message_of
+
+_TURN = 16  # windows decoded before other clients get their turn
+_CLOSE_CODES = {413: 1009, 500: 1011}
+
+
+class Opening(payloads.Description):
+    model: payloads.Name | None = None
+    step: float = DEFAULT_STEP
+    threshold: float = Rule.threshold
+    smoothing: float = Rule.smoothing
+    dwell: float = Rule.dwell
+    max_on: float = Rule.max_on
+    refractory: float = Rule.refractory
+
+
+class Chunk(payloads.Strict):
+    eeg: Any = None
+    gap: bool = False
+
+
+class Conversation:
+    """One stream. It keeps the decoder that it began with, even if the file is replaced."""
+
+    def __init__(self, desk: Desk, opening: Opening) -> None:
+        self.desk, (self.name, decoder) = desk, desk.shelf.get(opening.model)
+        layout = Layout(
+            decoder.channels if opening.channels is None else tuple(opening.channels),
+            decoder.sampling_rate if opening.sampling_rate is None else opening.sampling_rate,
+            decoder.unit if opening.unit is None else opening.unit,
+        )
+        self.stream = StreamDecoder(decoder, layout, opening.step)
+        rule = Rule(**opening.model_dump(include=set(asdict(Rule()))))
+        self.decider = Decider(decoder.classes, rule)
+        self._windows: Iterator[Window] = iter(())
+
+    def greeting(self) -> dict[str, Any]:
+        decoder, layout = self.stream.decoder, self.stream.layout
+        about = {"ready": True, "model": self.name, "version": decoder.version}
+        about |= {"channels": layout.channels, "sampling_rate": layout.sampling_rate}
+        about |= {"step": self.stream.step, "classes": decoder.classes}
+        return about | {"simulated": decoder.simulated, "warnings": decoder.cautions()}
+
+    def take(self, message: bytes | str) -> list[dict[str, Any]]:
+        """The first decisions that the message completes; `more` gives the rest."""
+        count, is_gap = len(self.stream.layout.channels), False
+        if isinstance(message, str):
+            chunk = Chunk.model_validate(payloads.parse_json(message))
+            signal = (
+                np.empty((count, 0)) if chunk.eeg is None else payloads.numbers_in(chunk.eeg, "eeg")
+            )
+            is_gap = chunk.gap
+            if signal.ndim != 2 or len(signal) != count:
+                raise NeuroStepError(
+                    f"A chunk has the shape {list(signal.shape)}. Send [{count} channels, samples]."
+                )
+        elif len(message) % (4 * count):
+            raise NeuroStepError(
+                f"{len(message)} bytes are no whole samples of {count} channels. "
+                "Send float32, little-endian, one sample after another."
+            )
+        else:
+            signal = np.frombuffer(message, "<f4").reshape(-1, count).T
+        self._windows = self.stream.windows(signal, is_gap)
+        return self.more()
+
+    def more(self) -> list[dict[str, Any]]:
+        lines = []
+        for answer in map(self.stream.answer, itertools.islice(self._windows, _TURN)):
+            self.desk.metrics.windows.labels(answer.fault or "decoded").inc()
+            lines.append(self.decider.report(answer, self.decider.update(answer)))
+        return lines
+
+
+async def _next_message(socket: WebSocket, desk: Desk) -> bytes | str:
+    async with desk.patience():
+        message = await socket.receive()
+    if message["type"] == "websocket.disconnect":
+        raise WebSocketDisconnect
+    content: bytes | str = message["text"] if message.get("bytes") is None else message["bytes"]
+    if len(content) > desk.limits.max_body_mb * 2**20:
+        raise TooLarge(f"A message is over the limit of {desk.limits.max_body_mb} MiB. Split it.")
+    return content
+
+
+async def _converse(socket: WebSocket, desk: Desk) -> None:
+    first = await _next_message(socket, desk)
+    if socket.query_params or isinstance(first, bytes) or '"eeg"' in first:
+        raise NeuroStepError(
+            'A stream starts with a JSON message that describes it, such as {"model": "S001"}. '
+            "Send that first, and put nothing in the address."
+        )
+    talk = Conversation(desk, Opening.model_validate(payloads.parse_json(first)))
+    await socket.send_json(talk.greeting())
+    while True:
+        lines = await desk.compute(talk.take, await _next_message(socket, desk))
+        while lines:
+            async with desk.patience():
+                for line in lines:
+                    await socket.send_json(line)
+            lines = await desk.compute(talk.more) if len(lines) == _TURN else []
+
+
+async def stream(socket: WebSocket) -> None:
+    desk = desk_of(socket)
+    with desk.streams.one(), contextlib.suppress(WebSocketDisconnect):
+        await socket.accept()
+        try:
+            await _converse(socket, desk)
+        except WebSocketDisconnect:
+            raise
+        except Exception as error:
+            refusal = as_refusal(error)
+            with contextlib.suppress(RuntimeError, TimeoutError):  # the client may have gone
+                async with desk.patience():
+                    await socket.send_json({"error": message_of(refusal)})
+                    await socket.close(_CLOSE_CODES.get(refusal.status, 1008))
+
+
+ROUTES = [WebSocketRoute("/stream", stream)]

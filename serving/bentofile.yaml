@@ -1,5 +1,5 @@
-# make wheels; put decoder files in serving/models; then: bentoml build serving
+# Put decoder files in serving/models, then: make bento
 service: service:NeuroStep
-include: [service.py, "models/*.onnx", "wheels/*.whl"]
+include: [service.py, readers.txt, "models/*.onnx", "wheels/*.whl"]
 envs:
   - { name: BENTOML_DO_NOT_TRACK, value: "True" }

@@ -4,12 +4,13 @@ from pathlib import Path
 
 # The tests run side by side, a core each. The libraries read this when they are imported.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["LSLAPICFG"] = str(Path(__file__).parent / "helpers" / "lsl_api.cfg")
 
 import pytest
 from hypothesis import settings
 
-from helpers.commands import train_in_full
-from helpers.recordings import lab_folder
+from helpers.commands import train, train_in_full
+from helpers.recordings import lab_folder, one_channel_folder
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -66,3 +67,17 @@ def lab_run(lab, tmp_path_factory):
 @pytest.fixture(scope="session")
 def lab_decoder(lab_run):
     return lab_run.path / "models" / "ann.onnx"
+
+
+@pytest.fixture(scope="session")
+def headset_decoder(tmp_path_factory):
+    """For one second of a MindWave's raw signal: `feet`, with a rhythm of 12 Hz, or `rest`."""
+    folder = tmp_path_factory.mktemp("headset")
+    overrides = [
+        "model=random_forest",
+        "model.trees=25",
+        "dataset.rest=true",
+        "preprocess.length=1",
+    ]
+    run = train(folder / "run", *overrides, *one_channel_folder(folder / "lab"))
+    return run.path / "models" / "ann.onnx"

@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from importlib.metadata import distributions
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -24,6 +25,11 @@ def code_digest(*packages: str) -> str:
     folders = [Path(__file__).parent / name for name in packages or [""]]
     sources = sorted(file for folder in folders for file in folder.rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()
+
+
+def installed_versions(libraries: Iterable[str]) -> dict[str, str]:
+    """Of those that are there: the edge package lacks some."""
+    return {name: own.version for name in libraries for own in distributions(name=name)}
 
 
 def cache_folder(kind: str) -> Path:

@@ -74,3 +74,24 @@ def lab_folder(root, people=("ann",), runs=3, change=lambda recording, run: reco
             recording = change(planted_recording(10 * number + run), run)
             write_brainvision(recording, root / person / f"run{run}.vhdr")
     return lab_overrides(root)
+
+
+def one_channel(states, seed=0):
+    """`[1, samples]` at 512 Hz, a second for each state: noise, with 12.3 Hz where it is true."""
+    rhythm = (
+        np.repeat(states, 512) * 30 * np.sin(2 * np.pi * 12.3 * np.arange(512 * len(states)) / 512)
+    )
+    return (rhythm + np.random.default_rng(seed).normal(0, 10, len(rhythm)))[None]
+
+
+def one_channel_recording(seed=0, trials=8, states=None):
+    """Every six seconds, from second 2 on, three seconds of `go`."""
+    states = [0, 0, *[1, 1, 1, 0, 0, 0] * trials] if states is None else states
+    events = [Event(2.0 + 6 * number, 3.0, "go") for number in range(trials)]
+    return recording_of(one_channel(states, seed), events, ["Fp1"], 512.0)
+
+
+def one_channel_folder(root):
+    for run in range(3):
+        write_brainvision(one_channel_recording(run), root / "ann" / f"run{run}.vhdr")
+    return ["dataset=files", f"dataset.root={root}", "dataset.events=go:feet"]

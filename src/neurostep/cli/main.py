@@ -14,12 +14,17 @@ from tqdm import tqdm
 
 import neurostep
 from neurostep.cli import (
+    bench,
     clean,
     compare,
+    devices,
     filters,
     inspect,
+    live,
     models,
+    optimize,
     predict,
+    record,
     report,
     resume,
     serve,
@@ -28,6 +33,7 @@ from neurostep.cli import (
 )
 from neurostep.runtime.errors import NeuroStepError
 
+_INSTALL = "Use the full package neurostep, or an extra of neurostep-edge: train or serve."
 _HYDRA_COMMANDS = {"train": train, "sweep": sweep}
 _COMMANDS = {
     "resume": resume,
@@ -36,6 +42,11 @@ _COMMANDS = {
     "compare": compare,
     "predict": predict,
     "serve": serve,
+    "live": live,
+    "record": record,
+    "devices": devices,
+    "optimize": optimize,
+    "bench": bench,
     "inspect": inspect,
     "clean": clean,
     "filters": filters,
@@ -112,6 +123,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except NeuroStepError as error:
         print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except ModuleNotFoundError as error:
+        print(
+            f"Error: This needs {error.name}, which is not installed. {_INSTALL}", file=sys.stderr
+        )
         return 1
     except OSError as error:
         cause = f"{error.strerror}: {error.filename}" if error.filename else error

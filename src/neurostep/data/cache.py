@@ -10,13 +10,12 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import fields
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 from neurostep.data.trials import PER_TRIAL, Trials
-from neurostep.storage import atomic_path, cache_folder, code_digest
+from neurostep.storage import atomic_path, cache_folder, code_digest, installed_versions
 
 logger = logging.getLogger(__name__)
 MAX_BYTES = 10 * 2**30
@@ -25,7 +24,7 @@ MAX_BYTES = 10 * 2**30
 @functools.cache
 def readers_digest() -> str:
     """Changes with the readers, so that a corrected one never meets an old result."""
-    return code_digest("data", "runtime") + version("mne")
+    return code_digest("data", "runtime") + str(installed_versions(["mne"]))
 
 
 def file_digest(path: Path, algorithm: str = "sha256") -> str:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import mne
 import numpy as np
 
 from neurostep.runtime.channels import POSITIONED
@@ -41,6 +40,8 @@ class Components:
 
 def scalp_info(channels: Sequence[str], rate: float) -> Any:
     """MNE's description of 10-05 channels at their standard positions."""
+    import mne
+
     info = mne.create_info(list(channels), rate, "eeg")
     return info.set_montage("colin27_1005")
 
@@ -70,6 +71,7 @@ def decompose(
 
     There are fewer than `count` components where the signal's rank is lower.
     """
+    import mne
     from mne_icalabel.iclabel import iclabel_label_components  # slow to import
 
     if (seconds := len(pieces) * pieces.shape[2] / rate) < FEWEST_SECONDS or pieces.shape[2] < rate:

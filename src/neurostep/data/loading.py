@@ -1,15 +1,16 @@
 """One person's recordings to trials."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from neurostep.data import cache
 from neurostep.data.cutting import Missing, cut_windows
-from neurostep.data.datasets.base import Cue, Dataset
+from neurostep.data.datasets.base import Cue, Cued, Dataset
 from neurostep.data.formats.kinds import has_position, is_near_eyes
+from neurostep.data.pauses import classes_of, rest_cues
 from neurostep.data.recording import Kind, Recording
 from neurostep.data.trials import Trials, join
 from neurostep.runtime.channels import match_channels
@@ -32,7 +33,17 @@ class TrialSpec:
     channels: tuple[str, ...] | None = None  # None: all EEG channels
     also: tuple[str, ...] = ()  # further channels, such as those of the reference
     missing: Missing = "refuse"
+    trial_seconds: float | None = None  # how long the imagery lasts
     near_eyes: bool = False  # the frontal and EOG channels, in place of `channels`
+
+
+def cued_recordings(dataset: Dataset, person: str, spec: TrialSpec) -> Iterator[Cued]:
+    window = spec.start, spec.start + spec.seconds
+    for recording, cues in dataset.recordings(person):
+        if dataset.rest:
+            cues = [*cues, *rest_cues(recording, cues, spec.trial_seconds or window[1], window)]
+        yield recording, cues
+        del recording
 
 
 def load_person(dataset: Dataset, person: str, spec: TrialSpec, cached: bool = True) -> Trials:
@@ -42,7 +53,7 @@ def load_person(dataset: Dataset, person: str, spec: TrialSpec, cached: bool = T
         logger.debug("%s: trials taken from the cache", person)
         return trials
     parts = []
-    for recording, cues in dataset.recordings(person):
+    for recording, cues in cued_recordings(dataset, person, spec):
         parts.append(_cut_trials(recording, cues, person, dataset, spec))
         del recording  # or it would still be held while the next is read
     with_cues = [part for part in parts if len(part) or part.counts.total()]
@@ -123,11 +134,11 @@ def _cut_trials(
     kept = [cues[index] for index in apart[cut.kept]]
     return Trials(
         windows=cut.windows,
-        labels=np.array([dataset.classes.index(cue.label) for cue in kept], np.int64),
+        labels=np.array([classes_of(dataset).index(cue.label) for cue in kept], np.int64),
         subjects=np.array([person] * len(kept), str),
         runs=np.array([cue.run for cue in kept], str),
         onsets=np.array([cue.offset + cue.onset for cue in kept], np.float64),
-        classes=dataset.classes,
+        classes=classes_of(dataset),
         channels=tuple(recording.channels[row] for row in rows),
         sampling_rate=rate,
         window_start=spec.start,

@@ -43,6 +43,19 @@ def event_onsets(recording: Recording, names: Sequence[str]) -> np.ndarray:
     return np.array([event.onset for event in recording.events if event.label in labels])
 
 
+def decoder_rows(decoder: Decoder, recording: Recording) -> list[int]:
+    """Where the recording has the decoder's channels, if they are of its kind and size."""
+    if recording.unit != decoder.unit:
+        takes = "raw EEG" if decoder.unit == MICROVOLTS else "a headset's band powers"
+        raise NeuroStepError(
+            f"This decoder takes {takes}, which {recording.source} does not hold. "
+            "Use a recording of the kind it was trained on."
+        )
+    rows = match_channels(decoder.channels, recording.channels, recording.source)
+    recording.check_unit(rows, "--unit")
+    return rows
+
+
 def predict_recording(
     decoder: Decoder,
     recording: Recording,
@@ -54,14 +67,7 @@ def predict_recording(
 ) -> Predictions:
     """Decode the window after each of `events`, or one `every` so many seconds."""
     rate = recording.sampling_rate
-    if recording.unit != decoder.unit:
-        takes = "raw EEG" if decoder.unit == MICROVOLTS else "a headset's band powers"
-        raise NeuroStepError(
-            f"This decoder takes {takes}, which {recording.source} does not hold. "
-            "Use a recording of the kind it was trained on."
-        )
-    rows = match_channels(decoder.channels, recording.channels, recording.source)
-    recording.check_unit(rows, "--unit")
+    rows = decoder_rows(decoder, recording)
     samples = decoder.samples_at(rate)
     if every is None:
         onsets = event_onsets(recording, events)

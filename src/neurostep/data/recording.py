@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from neurostep.runtime.errors import NeuroStepError, unknown_name
 from neurostep.runtime.units import MICROVOLTS, check_amplitude, typical_amplitude
 
 Kind = Literal["eeg", "eog", "bad", "other"]
@@ -90,3 +91,19 @@ def labels_called(name: str, labels: Iterable[str]) -> set[str]:
         if found := {label for label in labels if spelling(label) == spelling(name)}:
             return found
     return set()
+
+
+def event_classes(items: Sequence[str], classes: Sequence[str]) -> dict[str, str]:
+    """From `T1:left`, or a class alone. Without any, events are named as the classes."""
+    meanings = {}
+    for item in items or classes:
+        event, colon, name = item.rpartition(":") if item not in classes else ("", "", item)
+        if name.strip() not in classes:
+            if not colon:
+                raise NeuroStepError(
+                    f"--events does not say which class '{item}' is. "
+                    f"Write it as {item}:{classes[0]}."
+                )
+            raise unknown_name("class in --events", name, classes)
+        meanings[(event if colon else name).strip()] = name.strip()
+    return meanings

@@ -1,14 +1,13 @@
 """The powers around each cue, measured on the recordings themselves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from mne.time_frequency import tfr_array_morlet
 from scipy import ndimage, signal
 
-from neurostep.data.datasets.base import Dataset
+from neurostep.data.datasets.base import Cued
 from neurostep.data.recording import Recording
 from neurostep.data.trials import Trials
 from neurostep.runtime.channels import match_channels
@@ -80,6 +79,8 @@ def _measure(
         is_there = is_there and not absent[cue + first : cue + max(length, end)].any()
         if is_there and everywhere[:, before].max() <= (epoching.reject or np.inf) ** 2:
             epoch = padded[None, :, cue + first : cue + max(length, end) + 2 * margin]
+            from mne.time_frequency import tfr_array_morlet  # which the edge package lacks
+
             maps = tfr_array_morlet(
                 signal.detrend(epoch), rate, WAVELETS, WAVELETS / 2, output="power", verbose=False
             )[0, ..., margin:]
@@ -106,11 +107,11 @@ def _bridged(x: np.ndarray) -> np.ndarray:
 
 
 def epochs_of(
-    dataset: Dataset, trials: Trials, epoching: Epoching
+    recordings: Iterable[Cued], trials: Trials, epoching: Epoching
 ) -> Iterator[tuple[Layout, str, dict[str, np.ndarray]]]:
     """The class and the powers of each of one person's `trials`."""
     kept, layout = set(zip(trials.runs.tolist(), trials.onsets.tolist(), strict=True)), None
-    for recording, cues in dataset.recordings(str(trials.subjects[0])):
+    for recording, cues in recordings:
         rate = recording.sampling_rate
         cues = [cue for cue in cues if (cue.run, cue.offset + cue.onset) in kept]
         for first, end in recording.stretches():

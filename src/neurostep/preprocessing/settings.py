@@ -81,4 +81,6 @@ class Preprocess:
             )
         seconds = min(length or float("inf"), imagery_seconds - start)
         channels = self.chosen_channels or None
-        return TrialSpec(start, seconds, channels, self.reference_channels, self.missing)
+        return TrialSpec(
+            start, seconds, channels, self.reference_channels, self.missing, imagery_seconds
+        )

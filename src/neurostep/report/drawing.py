@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -111,7 +110,9 @@ def head_maps(
         if len(placed) < _FEWEST_FOR_A_MAP:
             bars(axes, {channels[i]: row[i] for i in np.flatnonzero(known).tolist()}, unit)
             continue
-        image, _ = mne.viz.plot_topomap(
+        from mne.viz import plot_topomap  # which the edge package lacks
+
+        image, _ = plot_topomap(
             row[placed],
             scalp_info([channels[i] for i in placed], 100.0),
             axes=axes,

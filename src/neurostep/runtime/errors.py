@@ -33,3 +33,8 @@ def first_line(error: BaseException) -> str:
     """A library's complaint, short enough to quote."""
     lines = str(error).strip().splitlines()
     return lines[0][:160].rstrip(".") if lines else type(error).__name__
+
+
+def cause_of(error: BaseException) -> str:
+    """The same, without an errno."""
+    return getattr(error, "strerror", None) or first_line(error)

@@ -1,5 +1,6 @@
 """Cutting windows, and changing their rate. Training and prediction share this code."""
 
+import hashlib
 from functools import lru_cache
 
 import numpy as np
@@ -76,3 +77,7 @@ def rhythm_amplitudes(windows: np.ndarray, rate: float) -> np.ndarray:
     """`[batch, channels]`: the RMS at 8-30 Hz of `[batch, channels, samples]`."""
     terms = (windows - windows[..., :1]) @ rhythm_basis(windows.shape[2], rate)
     return np.asarray(np.linalg.norm(terms, axis=2) / np.sqrt(windows.shape[2]))
+
+
+def window_digests(windows: np.ndarray) -> list[str]:
+    return [hashlib.sha256(window.astype("<f4").tobytes()).hexdigest()[:10] for window in windows]

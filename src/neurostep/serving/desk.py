@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from starlette.requests import HTTPConnection, Request
 from threadpoolctl import threadpool_limits
 
+from neurostep.runtime.decoder import Decoder
 from neurostep.runtime.errors import TooLarge
 from neurostep.serving.metrics import Metrics
 from neurostep.serving.refusals import Refusal
@@ -43,6 +44,7 @@ class Places:
 class Desk:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.limits = settings, settings.limits
+        threadpool_limits(1)  # on a busy machine, BLAS's threads wait for each other for 20 ms
         self.shelf = Shelf(settings.models)
         self.queue = Places(self.limits.max_queue, 503, "requests under way")
         self.streams = Places(self.limits.max_streams, 429, "streams")
@@ -56,7 +58,6 @@ class Desk:
         self._pool = ThreadPoolExecutor(max(2, min(os.cpu_count() or 1, 8)), "decode")
 
     def open(self) -> None:
-        threadpool_limits(1)  # on a busy machine, BLAS's threads wait for each other for 20 ms
         threading.Thread(target=self.shelf.watch, name="shelf", daemon=True).start()
 
     def close(self) -> None:
@@ -65,6 +66,11 @@ class Desk:
 
     async def compute(self, work: Callable[..., Result], *arguments: Any) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._pool, work, *arguments)
+
+    def is_light(self, decoder: Decoder, body: bytes) -> bool:
+        """Whether to decode on the event loop: for one quick window, a thread costs as much."""
+        is_single = len(body) < 2 * 4 * len(decoder.channels) * decoder.window_samples
+        return is_single and self.queue.taken == 1 and decoder in self.shelf.quick
 
     async def pieces(self, request: Request, megabytes: int) -> AsyncGenerator[bytes, None]:
         """The body as it arrives, refused as soon as it is known to be too large."""

@@ -138,7 +138,12 @@ async def infer(request: Request) -> Response:
     desk, named = desk_of(request), _named(request)
     with desk.queue.one():
         body = await desk.body(request)
-        return await desk.compute(_answer, desk, *named, body, request.headers.get(HEADER_LENGTH))
+        asked = desk, *named, body, request.headers.get(HEADER_LENGTH)
+        return (
+            _answer(*asked)
+            if desk.is_light(named[1], body)
+            else await desk.compute(_answer, *asked)
+        )
 
 
 def _ports(decoder: Decoder) -> list[tuple[str, str, list[int]]]:

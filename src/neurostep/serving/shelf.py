@@ -4,6 +4,7 @@ import logging
 import os
 import threading
 import time
+import weakref
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,10 +12,11 @@ import numpy as np
 
 from neurostep.runtime.decoder import Decoder, load_decoder
 from neurostep.runtime.errors import NeuroStepError, first_line, listing
-from neurostep.runtime.trial_run import trial_window
+from neurostep.runtime.trial_run import latencies, trial_window
 from neurostep.serving.refusals import Refusal
 
 logger = logging.getLogger(__name__)
+_QUICK = 5.0  # ms for a window
 LOOK_EVERY = 0.5  # seconds
 GRACE = 5.0  # seconds for which a file may be absent: some tools delete before they copy
 
@@ -49,6 +51,7 @@ class Shelf:
     def __init__(self, places: Sequence[str]) -> None:
         self.places = [Path(os.path.abspath(Path(place).expanduser())) for place in places]  # noqa: PTH100
         self.decoders: dict[str, Decoder] = {}
+        self.quick = weakref.WeakSet[Decoder]()
         self.problems: dict[Path, str] = {}
         self._files: dict[str, Path] = {}
         self._stamps: dict[Path, tuple[int, ...]] = {}
@@ -114,6 +117,8 @@ class Shelf:
             self.problems[file] = str(error)
             return None
         self.problems.pop(file, None)
+        if latencies(decoder, 3).min() < _QUICK:
+            self.quick.add(decoder)
         return decoder
 
     def watch(self) -> None:

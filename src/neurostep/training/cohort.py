@@ -9,7 +9,8 @@ from typing import Any
 
 from neurostep.data.cutting import describe_counts
 from neurostep.data.download import DownloadError
-from neurostep.data.loading import load_person
+from neurostep.data.loading import cued_recordings, load_person
+from neurostep.data.pauses import REST, classes_of
 from neurostep.data.trials import Trials, join
 from neurostep.evaluation.copies import SharedRecordings
 from neurostep.evaluation.epochs import LONGEST, Epoching
@@ -39,7 +40,7 @@ class Cohort:
         self.people = plan.dataset.people()
         if not self.people:
             raise NeuroStepError("dataset.subjects is empty. Name someone, or leave it out.")
-        self.classes = plan.dataset.classes
+        self.classes = classes_of(plan.dataset)
         imagery = plan.dataset.imagery_seconds()
         self.spec = plan.preprocess.trial_spec(imagery, plan.dataset.notes)
         self.imagery = min(imagery or max(self.spec.start + self.spec.seconds, 1), LONGEST)
@@ -87,6 +88,12 @@ class Cohort:
         trials = load_person(plan.dataset, person, self.spec, plan.general.cache)
         trials = reject_large(trials, plan.preprocess)
         name, count = min(trials.class_counts().items(), key=lambda item: item[1])
+        if count < FEWEST_PER_CLASS and plan.dataset.rest and name == REST:
+            raise NeuroStepError(
+                f"Only {count} pauses between trials hold a window, and {FEWEST_PER_CLASS} are "
+                "needed "
+                "for dataset.rest. Lower preprocess.length, or record longer pauses."
+            )
         if count < FEWEST_PER_CLASS:
             losses = "".join(f"; {loss}" for loss in describe_counts(trials.counts))
             hint = next((f" {text}" for text in trials.notes if "has no event" in text), "")
@@ -115,7 +122,9 @@ class Cohort:
         reference = trials.channels if settings.reference == "average" else self.spec.also
         epoching = Epoching(self.plan.general.baseline, self.imagery, reference, settings.reject)
         with optional("the rhythms", lambda text: self.note(text, person)):
-            facts = describe_person(self.plan.dataset, trials, epoching)
+            facts = describe_person(
+                cued_recordings(self.plan.dataset, person, self.spec), trials, epoching
+            )
             if "curves" not in facts:
                 self.note(
                     "No trial has usable signal at the baseline, so there is no ERD/ERS.", person

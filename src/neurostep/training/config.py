@@ -1,9 +1,9 @@
 """A composed Hydra config as checked objects."""
 
 from dataclasses import dataclass, fields
+from importlib import import_module
 from typing import Annotated, Any, Literal, TypeVar
 
-from hydra.utils import get_class
 from pydantic import Field, TypeAdapter, ValidationError
 
 from neurostep.data.datasets.base import Dataset
@@ -92,7 +92,8 @@ def build(kind: type[Built], values: dict[str, Any], prefix: str) -> Built:
 
 def build_target(config: dict[str, Any], group: str) -> Any:
     values = {key: value for key, value in config.items() if key not in ("_target_", "name")}
-    return build(get_class(config["_target_"]), values, f"{group}.")
+    module, _, name = config["_target_"].rpartition(".")
+    return build(getattr(import_module(module), name), values, f"{group}.")
 
 
 def make_plan(config: dict[str, Any]) -> Plan:

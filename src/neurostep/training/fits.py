@@ -1,16 +1,15 @@
 """The unit of work: one fit, which any process can do from its arguments alone."""
 
 import platform
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import torch
 from threadpoolctl import threadpool_limits
 
 import neurostep
@@ -19,13 +18,15 @@ from neurostep.export.decoder_file import export
 from neurostep.models.base import Logs
 from neurostep.runtime.errors import NeuroStepError, first_line
 from neurostep.runtime.units import MICROVOLTS
-from neurostep.runtime.windows import rhythm_amplitudes
+from neurostep.runtime.windows import rhythm_amplitudes, window_digests
+from neurostep.storage import installed_versions
 from neurostep.training.fit import FittedDecoder
 from neurostep.training.insight import fold_occlusion, usage_of
 from neurostep.training.scoring import Experiment
 
 DECODER, CHECKPOINT, LOGS = "decoder.onnx", "best.ckpt", "logs/"
 _MEASURED_WINDOWS = 512
+_DIGESTED_WINDOWS = 32  # by which `optimize` knows a recording that was trained on
 _LIBRARIES = ("numpy", "scikit-learn", "pyriemann", "torch", "mne", "onnx", "onnxruntime")
 
 
@@ -67,13 +68,12 @@ def reason_for(error: BaseException) -> str:
 @contextmanager
 def capped(threads: int) -> Iterator[None]:
     """Sums round differently with the number of threads, so every kind of compute sets it."""
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        with threadpool_limits(threads):
-            yield
-    finally:
-        torch.set_num_threads(before)
+    with ExitStack() as stack:
+        if torch := sys.modules.get("torch"):  # a network's module has imported it
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(threads)
+        stack.enter_context(threadpool_limits(threads))
+        yield
 
 
 def perform(experiment: Experiment, fit: Fit, threads: int, is_leader: bool = True) -> Outcome:
@@ -132,5 +132,6 @@ def _metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
         "choices": fitted.model.choices(),
         "removed_components": fitted.preprocessor.removed_components,
         "training_trials": len(trials),
-        "versions": versions | {library: version(library) for library in _LIBRARIES},
+        "training_sample": window_digests(trials.windows[:: -(-len(trials) // _DIGESTED_WINDOWS)]),
+        "versions": versions | installed_versions(_LIBRARIES),
     }

@@ -33,7 +33,12 @@ def _what_decides(config: dict[str, Any]) -> Any:
     ignored = {"format_version", "compute", "output", "cache"}
     if "sweep" in config:  # whose stored model is its winner, once there is one
         ignored.add("model")
-    return json.loads(json.dumps({k: v for k, v in config.items() if k not in ignored}))
+    text = json.dumps({k: v for k, v in config.items() if k not in ignored})
+    # A key that is off counts as absent, as it is from the runs of earlier versions.
+    return json.loads(
+        text,
+        object_hook=lambda own: {k: v for k, v in own.items() if v is not None and v is not False},
+    )
 
 
 class RunFolder:

@@ -70,6 +70,7 @@ class Dataset(ABC):
 
     root: str | None = None
     subjects: list[str | int] | str | int | None = None
+    rest: bool = False  # add that class, from the pauses between trials
 
     events_remedy: ClassVar[str] = "Check that the file belongs to this data set."
 

@@ -40,7 +40,7 @@ class Files(LabelledDataset):
         if self.layout != "auto":
             return self.layout == "trials"
         if self.events is not None:
-            return set(parse_event_map(self.events)) <= folders
+            return set(parse_event_map(self.events, self.rest)) <= folders
         first = read_recording(self.paths[0], self.options)
         is_unlabelled = set(first.event_counts()) <= {"trial", self.paths[0].parent.name}
         return len(folders) > 1 and is_unlabelled and _trials_in(first)[0][1] <= _LONGEST_TRIAL

@@ -28,7 +28,7 @@ def _is_signal_table(path: Path, dataset: Dataset) -> bool:
         table = read_table(path, dataset.options, _PEEKED_BYTES)
     except NeuroStepError:
         return path.stat().st_size > _PEEKED_BYTES or path.suffix.casefold() != ".txt"
-    return len(table.frame) >= _FEWEST_ROWS and any(map(table.is_numeric, range(len(table.names))))
+    return len(table.lines) >= _FEWEST_ROWS and any(map(table.is_numeric, range(len(table.names))))
 
 
 def _asks_for_one(pattern: str | None) -> bool:

@@ -18,7 +18,7 @@ _MOST_TRIED = 50  # recordings, in search of one that shows what the events are
 EventMap = dict[str | int, str | int] | list[str | int] | str
 
 
-def parse_event_map(events: EventMap) -> dict[str, str]:
+def parse_event_map(events: EventMap, has_rest: bool = False) -> dict[str, str]:
     """From `T1:left,T2:right`, a dict, or names alone, which are then the classes."""
     if isinstance(events, dict):
         pairs = [(str(event), str(label)) for event, label in events.items()]
@@ -32,7 +32,7 @@ def parse_event_map(events: EventMap) -> dict[str, str]:
     classes = dict(pairs)
     if twice := [event for event, label in pairs if classes[event] != label]:
         raise NeuroStepError(f"dataset.events gives {twice[0]} two classes. Name each event once.")
-    if len(set(classes.values())) < 2 or "" in (*classes, *classes.values()):
+    if len(set(classes.values())) + has_rest < 2 or "" in (*classes, *classes.values()):
         raise NeuroStepError(
             f"dataset.events={events} does not name two classes. "
             "Write it as dataset.events=T1:left,T2:right."
@@ -106,7 +106,7 @@ class LabelledDataset(FileDataset, ReadOptions):
     @cached_property
     def event_map(self) -> dict[str, str]:
         if self.events is not None:
-            return parse_event_map(self.events)
+            return parse_event_map(self.events, self.rest)
         labels = list(dict.fromkeys(event.label for event in self.first_events))
         if not labels:
             raise NeuroStepError(

@@ -10,6 +10,7 @@ from neurostep.data.formats import zhentec
 from neurostep.data.formats.assembly import settle_rate
 from neurostep.data.formats.contents import Contents, joined_trials, label_of
 from neurostep.data.formats.kinds import is_trigger_name
+from neurostep.data.formats.on_disk import flat_file
 from neurostep.data.formats.options import MAX_CHANNELS, ReadOptions
 from neurostep.data.formats.table import column_key
 from neurostep.data.formats.variables import (
@@ -173,4 +174,8 @@ def read_mat(path: Path, options: ReadOptions) -> Contents:
 
 
 def read_numpy(path: Path, options: ReadOptions) -> Contents:
-    return array_contents(numpy_variables(path), path, options)
+    contents = array_contents(numpy_variables(path), path, options)
+    if isinstance(mapped := contents.values, np.memmap):  # whose pages would stay resident
+        layout = mapped.dtype, mapped.shape, not mapped.flags.c_contiguous, mapped.offset
+        contents.values = flat_file(path, *layout)
+    return contents

@@ -111,7 +111,10 @@ def _describe_channels(
         named = dict(zip(rows, given, strict=True))
         names = list(standard_names([named.get(i, label) for i, label in enumerate(labels)]))
     beside = stated_types(path, options)
-    types = [beside.get(name, own) for name, own in zip(names, types, strict=True)]
+    types = [
+        own if own == "feature" else beside.get(name, own)
+        for name, own in zip(names, types, strict=True)
+    ]
     if options.trigger and options.trigger not in contents.ignored:
         types[_trigger_row(names, path, options)] = "stim"
     return names, channel_kinds(names, types, contents.values)

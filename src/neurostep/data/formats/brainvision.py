@@ -2,22 +2,23 @@
 
 import re
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path, PureWindowsPath
 
-import mne
 import numpy as np
-import pybv
 
 from neurostep.data.formats.contents import Contents, add_marker
+from neurostep.data.formats.on_disk import flat_file
 from neurostep.data.formats.options import ReadOptions, check_size, truncated
 from neurostep.data.formats.text import read_text
-from neurostep.data.formats.through_mne import raw_contents, watching_mne
 from neurostep.data.recording import Event, Recording
 from neurostep.runtime.errors import NeuroStepError
 
 SIMULATED_COMMENT = "Simulated by NeuroStep. This is no recording of a person."
-_KINDS_SECTION = "NeuroStep Channel Kinds"
-_SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+KINDS_SECTION = "NeuroStep Channel Kinds"
+# Of files that were written as their samples came, and so may end anywhere.
+RECORDER_SECTION, RECORDER_VERSION = "NeuroStep Recorder", 1
+_SAMPLE_TYPES = {"INT_16": "i2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 Sections = dict[str, dict[str, str]]
 
 
@@ -57,17 +58,39 @@ def _fields(entry: str, count: int) -> list[str]:
     ]
 
 
-def _check_length(sections: Sections, data: Path, count: int) -> None:
-    claimed = int(sections["common infos"].get("datapoints", 0))
-    check_size(data, count, claimed)
-    if sections["common infos"].get("dataformat", "BINARY").upper() != "BINARY":
-        return
-    width = _SAMPLE_BYTES[sections["binary infos"]["binaryformat"].upper()]
-    held, remainder = divmod(data.stat().st_size, width * count)
+def _binary_contents(
+    sections: Sections, data: Path, channels: list[list[str]], may_end_anywhere: bool
+) -> Contents:
+    common, binary, count = sections["common infos"], sections["binary infos"], len(channels)
+    check_size(data, count, claimed := int(common.get("datapoints", 0)))
+    order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
+    dtype = np.dtype(order + _SAMPLE_TYPES[binary["binaryformat"].upper()])
+    held, remainder = divmod(data.stat().st_size, dtype.itemsize * count)
     if held < claimed:
         raise truncated(data, f"its header claims {claimed} samples, but it holds {held}")
-    if remainder or not held:
+    if (remainder and not may_end_anywhere) or not held:
         raise truncated(data, "it ends in the middle of a sample")
+    check_size(data, count, held)
+    orientation = common.get("dataorientation", "MULTIPLEXED").upper()
+    is_multiplexed = {"MULTIPLEXED": True, "VECTORIZED": False}[orientation]
+    shape = count, held if is_multiplexed else claimed or held
+    gains = np.array([float(channel[2] or 1) for channel in channels])
+    rate = 1e6 / float(common["samplinginterval"].replace(",", "."))
+    return Contents(flat_file(data, dtype, shape, is_multiplexed, gains=gains), sampling_rate=rate)
+
+
+def _text_contents(
+    sections: Sections, data: Path, channels: list[list[str]], path: Path
+) -> Contents:
+    import mne
+
+    from neurostep.data.formats.through_mne import raw_contents, watching_mne
+
+    check_size(data, len(channels), int(sections["common infos"].get("datapoints", 0)))
+    with tempfile.TemporaryDirectory() as folder, watching_mne(path):
+        plain = Path(folder, "plain.vhdr")
+        plain.write_text(_plain_header(sections, data, channels), encoding="utf-8")
+        return raw_contents(mne.io.read_raw_brainvision(plain), path)
 
 
 def _plain_header(sections: Sections, data: Path, channels: list[list[str]]) -> str:
@@ -79,7 +102,6 @@ def _plain_header(sections: Sections, data: Path, channels: list[list[str]]) -> 
     common["dataorientation"] = common.get("dataorientation", "MULTIPLEXED").upper()
     parts = {
         "Common Infos": common,
-        "Binary Infos": {k: v.upper() for k, v in sections.get("binary infos", {}).items()},
         "ASCII Infos": sections.get("ascii infos", {}),
         "Channel Infos": {f"ch{n}": f"{n},,{c[2] or 1},V" for n, c in enumerate(channels, 1)},
     }
@@ -100,28 +122,36 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
             f"The samples of {path} are missing. Put {path.stem}.eeg in the same folder."
         )
     count = int(sections["common infos"]["numberofchannels"])
-    _check_length(sections, data, count)
+    version = int(sections.get(RECORDER_SECTION.casefold(), {}).get("formatversion", 0))
+    if version > RECORDER_VERSION:
+        raise NeuroStepError(f"{path} was recorded by a newer NeuroStep. Upgrade NeuroStep.")
     channels = [_fields(sections["channel infos"][f"ch{n}"], 4) for n in range(1, count + 1)]
-    with tempfile.TemporaryDirectory() as folder, watching_mne(path):
-        plain = Path(folder, "plain.vhdr")
-        plain.write_text(_plain_header(sections, data, channels), encoding="utf-8")
-        contents = raw_contents(mne.io.read_raw_brainvision(plain), path)
+    if sections["common infos"].get("dataformat", "BINARY").upper() == "BINARY":
+        contents = _binary_contents(sections, data, channels, may_end_anywhere=version > 0)
+    else:
+        contents = _text_contents(sections, data, channels, path)
     contents.labels = [channel[0] for channel in channels]
     contents.units = [channel[3].replace("Â", "") or "uV" for channel in channels]
-    kinds = sections.get(_KINDS_SECTION.casefold(), {})
+    kinds = sections.get(KINDS_SECTION.casefold(), {})
     contents.types = [kinds.get(f"kind{n}", "") for n in range(1, count + 1)]
     contents.simulated = SIMULATED_COMMENT in text
     if markers is None:
         contents.notes.append(f"Its marker file {path.stem}.vmrk is missing.")
     else:
-        _add_markers(contents, markers, data, options)
+        _add_markers(contents, _marker_entries(markers, options, version > 0), markers, data)
     return contents
 
 
-def _add_markers(contents: Contents, markers: Path, data: Path, options: ReadOptions) -> None:
+def _marker_entries(markers: Path, options: ReadOptions, may_end_anywhere: bool) -> list[str]:
+    text = read_text(markers, options)
+    whole = text.rpartition("\n")[0] if may_end_anywhere else text
+    return list(_sections(whole).get("marker infos", {}).values())
+
+
+def _add_markers(contents: Contents, entries: list[str], markers: Path, data: Path) -> None:
     rate, samples = contents.sampling_rate, contents.values.shape[1]
     assert rate is not None
-    for entry in _sections(read_text(markers, options)).get("marker infos", {}).values():
+    for entry in entries:
         kind, description, position, length = _fields(entry, 4)
         if not position.isdigit():
             raise NeuroStepError(
@@ -138,6 +168,8 @@ def _add_markers(contents: Contents, markers: Path, data: Path, options: ReadOpt
 
 def write_brainvision(recording: Recording, header: Path, as_integers: bool = False) -> None:
     """Write the triplet, with events and gaps. Integers have steps of 0.1 uV."""
+    import pybv
+
     header.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=header.parent, prefix=".partial") as folder:
         pybv.write_brainvision(
@@ -151,7 +183,8 @@ def write_brainvision(recording: Recording, header: Path, as_integers: bool = Fa
         )
         written = Path(folder, f"{header.stem}.vhdr")
         with written.with_suffix(".vmrk").open("a", encoding="utf-8") as file:
-            file.writelines(f"Mk{n}={line}\n" for n, line in enumerate(_markers(recording), 1))
+            entries = marker_entries(recording.events, recording.gaps, recording.sampling_rate)
+            file.writelines(f"Mk{n}={line}\n" for n, line in enumerate(entries, 1))
         with written.open("a", encoding="utf-8") as file:
             file.writelines(f"{line}\n" for line in _comment(recording))
         for ending in (".eeg", ".vmrk", ".vhdr"):  # the header last: without it there is no file
@@ -161,16 +194,17 @@ def write_brainvision(recording: Recording, header: Path, as_integers: bool = Fa
 def _comment(recording: Recording) -> list[str]:
     """What the format has no field for goes into the header's free text."""
     kinds = [f"Kind{n}={kind}" for n, kind in enumerate(recording.kinds, 1) if kind != "eeg"]
-    return [SIMULATED_COMMENT] * recording.simulated + [f"[{_KINDS_SECTION}]"] * bool(kinds) + kinds
+    return [SIMULATED_COMMENT] * recording.simulated + [f"[{KINDS_SECTION}]"] * bool(kinds) + kinds
 
 
-def _markers(recording: Recording) -> list[str]:
-    rate = recording.sampling_rate
+def marker_entries(
+    events: Iterable[Event], gaps: Iterable[tuple[int, int]], rate: float
+) -> list[str]:
     rows = [
         (first, end - first, "Bad Interval" if end > first else "New Segment", "")
-        for first, end in recording.gaps
+        for first, end in gaps
     ]
-    for onset, duration, label in recording.events:
+    for onset, duration, label in events:
         kind = "Response" if re.fullmatch(r"R *\d+", label) else "Stimulus"
         text = " ".join(label.splitlines()).replace(",", "\\1")
         rows.append((max(0, round(onset * rate)), round(duration * rate), kind, text))

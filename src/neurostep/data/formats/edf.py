@@ -1,26 +1,54 @@
-"""EDF, EDF+ and BDF. The header is checked here, because MNE guesses where it is wrong."""
+"""EDF, EDF+ and BDF with NumPy alone: a board has no MNE, nor the memory for a whole file."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import edfio
-import mne
+import numpy as np
 
-from neurostep.data.formats.contents import Contents
+from neurostep.data.formats.contents import Contents, add_marker
+from neurostep.data.formats.on_disk import on_disk
 from neurostep.data.formats.options import ReadOptions, check_size, truncated
-from neurostep.data.formats.through_mne import file_gains, raw_contents, watching_mne
+from neurostep.data.recording import Event
 from neurostep.runtime.errors import NeuroStepError
 
 _BLOCK = 256  # bytes of the fixed header, and of the header of each signal
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_TRIGGERS = ("status", "trigger")  # their digital values are the codes, whatever the scaling
+_ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?(\x14[^\0]*)\x14\0")
 
 
 @dataclass
-class _Header:
-    is_bdf: bool
+class _Layout:
+    path: Path
+    width: int  # bytes a value
     is_interrupted: bool
+    records: int
+    record_seconds: float
     labels: list[str]
     units: list[str]
-    record_samples: list[int]
+    edges: np.ndarray  # the value at which each signal begins in a record, and the record's end
+    gains: np.ndarray
+    offsets: np.ndarray
+
+    def record_bytes(self, first: int, end: int) -> np.ndarray:
+        size, header = self.width * int(self.edges[-1]), _BLOCK * (len(self.labels) + 1)
+        flat = np.fromfile(self.path, np.uint8, (end - first) * size, offset=header + first * size)
+        return flat.reshape(end - first, size)
+
+    def bytes_of(self, signal: int, records: np.ndarray) -> np.ndarray:
+        return records[:, self.width * self.edges[signal] : self.width * self.edges[signal + 1]]
+
+    def values(self, signal: int, records: np.ndarray) -> np.ndarray:
+        own = self.bytes_of(signal, records).reshape(-1, self.width)
+        digital = own[:, -1].view(np.int8).astype(np.int32)
+        for place in range(self.width - 2, -1, -1):
+            digital = digital << 8 | own[:, place]
+        if self.labels[signal].casefold() not in _TRIGGERS:
+            return np.asarray(digital * self.gains[signal] + self.offsets[signal])
+        # Above the sixteen trigger lines BioSemi keeps the amplifier's own state.
+        return digital % 2 ** (16 if self.width == 3 and self.labels[signal] == "Status" else 17)
 
 
 def _text(field: bytes) -> str:
@@ -31,13 +59,16 @@ def _text(field: bytes) -> str:
         return field.decode("latin-1")
 
 
-def _read_header(path: Path) -> _Header:
-    size = path.stat().st_size
+def _number(text: str) -> float:
+    return float(text.partition("\0")[0].replace(",", "."))
+
+
+def _read_header(path: Path) -> _Layout:
     with path.open("rb") as file:
         fixed = file.read(_BLOCK)
         if len(fixed) < _BLOCK:
             raise truncated(path, "it ends inside its header")
-        records, count = int(_text(fixed[236:244])), int(_text(fixed[252:256]))
+        claimed, count = int(_text(fixed[236:244])), int(_text(fixed[252:256]))
         check_size(path, count, 0)
         signals = file.read(_BLOCK * count)
     if len(signals) < _BLOCK * count:
@@ -46,51 +77,104 @@ def _read_header(path: Path) -> _Header:
     def fields(offset: int, width: int) -> list[str]:
         return [_text(signals[offset * count + i * width :][:width]) for i in range(count)]
 
-    is_bdf, lengths = fixed[0] == 0xFF, [int(length) for length in fields(216, 8)]
-    held = (size - _BLOCK * (count + 1)) // (sum(lengths) * (3 if is_bdf else 2))
-    if held < records:  # -1 stands for a recording that was never closed
-        raise truncated(path, f"its header claims {records} records, but it holds {held}")
-    labels, units = fields(0, 16), fields(96, 8)
-    data = [i for i in range(count) if labels[i] not in ("EDF Annotations", "BDF Annotations")]
-    if not data:
-        raise NeuroStepError(f"{path} holds no usable EEG, only annotations. Choose another file.")
-    return _Header(
-        is_bdf=is_bdf,
-        is_interrupted=fixed[195:197] == b"+D",
-        labels=[labels[i] for i in data],
-        units=[units[i] for i in data],
-        record_samples=[lengths[i] for i in data],
+    width, edges = 3 if fixed[0] == 0xFF else 2, np.cumsum([0, *map(int, fields(216, 8))])
+    held = (path.stat().st_size - _BLOCK * (count + 1)) // (int(edges[-1]) * width)
+    if held < claimed:  # -1 stands for a recording that was never closed
+        raise truncated(path, f"its header claims {claimed} records, but it holds {held}")
+    lowest, highest, least, most = (
+        np.array([*map(_number, fields(at, 8))]) for at in (104, 112, 120, 128)
     )
+    spans = [
+        np.where(np.isfinite(span) & (span != 0), span, 1)
+        for span in (highest - lowest, most - least)
+    ]
+    return _Layout(
+        path=path,
+        width=width,
+        is_interrupted=fixed[195:197] == b"+D",
+        records=held,
+        record_seconds=_number(_text(fixed[244:252])) or 1.0,
+        labels=fields(0, 16),
+        units=fields(96, 8),
+        edges=edges,
+        gains=spans[0] / spans[1],
+        offsets=lowest - least * spans[0] / spans[1],
+    )
+
+
+def _entries(layout: _Layout) -> Iterator[tuple[int, float, float, list[bytes]]]:
+    """Record, onset, duration and texts. An empty first text marks the record's own start."""
+    signals = [i for i, label in enumerate(layout.labels) if label in _ANNOTATIONS]
+    step = max(1, 2**19 // int(layout.edges[-1]))
+    for first in range(0, layout.records if signals else 0, step):
+        block = layout.record_bytes(first, min(first + step, layout.records))
+        joined = np.hstack([layout.bytes_of(signal, block) for signal in signals])
+        for record, own in enumerate(joined, first):
+            for onset, duration, texts in _ENTRY.findall(own.tobytes() + b"\0"):
+                yield record, float(onset), float(duration or 0), texts.split(b"\x14")[1:]
+
+
+def _annotations(layout: _Layout, rate: float) -> list[Event]:
+    seconds, zero, events = layout.records * layout.record_seconds, None, list[Event]()
+    for record, onset, duration, texts in _entries(layout):
+        if zero is None:
+            zero = 0.0 if texts[0] else onset
+        onset, expected = round(onset - zero, 6), record * layout.record_seconds
+        if layout.is_interrupted and not texts[0] and abs(onset - expected) > 0.5 / rate:
+            raise NeuroStepError(
+                f"{layout.path} is an EDF+D with pauses, across which its events would shift. "
+                "Export each continuous part as a file of its own."
+            )
+        if any(texts) and onset > seconds + 1e-6:
+            raise truncated(layout.path, "it refers to data beyond its end")
+        start, is_inside = max(onset, 0.0), onset >= 0 and onset + duration <= seconds
+        duration = duration if is_inside else min(onset + duration, seconds) - start
+        # MNE writes an annotation of several channels once for each, as TEXT@@CHANNEL.
+        for text in filter(None, texts if duration >= 0 else ()):
+            event = Event(start, duration, _text(text).partition("@@")[0])
+            if b"@@" not in text or event not in events[-1:]:
+                events.append(event)
+    return sorted(events, key=lambda event: event[:2])
+
+
+def _stretched(values: np.ndarray, samples: int, is_code: bool) -> np.ndarray:
+    """One channel at another rate: codes are held, and a signal gains only empty frequencies."""
+    if is_code or len(values) == samples:
+        return values[np.arange(samples) * len(values) // samples]
+    spectrum = np.fft.rfft(values) * (samples / len(values))
+    spectrum[-1] /= 2 - len(values) % 2  # at an even length the last term stands for two
+    return np.fft.irfft(spectrum, samples)
 
 
 def read_edf(path: Path, options: ReadOptions) -> Contents:
-    header = _read_header(path)
-    if path.suffix.casefold() != (ending := ".bdf" if header.is_bdf else ".edf"):
+    layout = _read_header(path)
+    signals = np.flatnonzero([label not in _ANNOTATIONS for label in layout.labels])
+    if not len(signals):
+        raise NeuroStepError(f"{path} holds no usable EEG, only annotations. Choose another file.")
+    if path.suffix.casefold() != (ending := ".bdf" if layout.width == 3 else ".edf"):
         raise NeuroStepError(f"{path} has the wrong ending for its format. Rename it to {ending}.")
-    read, read_records = (
-        (mne.io.read_raw_bdf, edfio.read_bdf)
-        if header.is_bdf
-        else (mne.io.read_raw_edf, edfio.read_edf)
-    )
-    if header.is_interrupted and not read_records(path).is_continuous:
-        raise NeuroStepError(
-            f"{path} is an EDF+D with pauses, across which its events would shift. "
-            "Export each continuous part as a file of its own."
+    labels, lengths = [layout.labels[i] for i in signals], np.diff(layout.edges)[signals]
+    is_code = np.array([label.casefold() in _TRIGGERS for label in labels])
+    length = int((lengths if is_code.all() else lengths[~is_code]).max())
+    samples, rate = length * layout.records, length / layout.record_seconds
+    check_size(path, len(signals), samples)
+
+    def read(rows: np.ndarray, first: int, end: int) -> np.ndarray:
+        records = layout.record_bytes(first // length, -(-end // length))
+        values = np.stack([layout.values(signal, records) for signal in signals[rows]])
+        return values[:, first % length : first % length + end - first]
+
+    contents = Contents(on_disk(read, len(signals), samples), labels, sampling_rate=rate)
+    if (lengths != length).any() and samples:
+        whole, contents.values = (
+            layout.record_bytes(0, layout.records),
+            np.empty((len(signals), samples), np.float32),
         )
-    is_mixed = len(set(header.record_samples)) > 1
-    with watching_mne(path):
-        raw = read(path, encoding="latin-1")
-        if is_mixed:  # read in blocks, the slower channels would be resampled piece by piece
-            check_size(path, len(raw.ch_names), int(raw.n_times))
-            raw.load_data()
-        contents = raw_contents(raw, path, file_gains(raw))
-    contents.labels, contents.units = header.labels, header.units
-    contents.events = [
-        event._replace(label=_text(event.label.encode("latin-1"))) for event in contents.events
-    ]
-    if is_mixed:
+        for row, signal in enumerate(signals.tolist()):
+            contents.values[row] = _stretched(layout.values(signal, whole), samples, is_code[row])
         contents.notes.append("Its channels have different rates; all were raised to the highest.")
-    if header.is_bdf and "Status" in header.labels:
-        # Above the sixteen trigger lines BioSemi keeps the amplifier's own state.
-        contents.values[header.labels.index("Status")] %= 2**16
+    contents.units = [layout.units[i] for i in signals]
+    contents.types = ["stim" if code else "eeg" for code in is_code]
+    for event in _annotations(layout, rate):
+        add_marker(contents, event, rate)
     return contents

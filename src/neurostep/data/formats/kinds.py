@@ -48,7 +48,7 @@ def _is_bookkeeping(values: np.ndarray) -> bool:
 def channel_kinds(names: Sequence[str], types: Sequence[str], values: np.ndarray) -> list[str]:
     """eeg, eog, bad, stim or other, from the file's `types`, the names and the values."""
     kinds = []
-    for name, stated, row in zip(names, types, values, strict=True):
+    for row, (name, stated) in enumerate(zip(names, types, strict=True)):
         if stated == "feature":  # a headset's own measure, which may well move in steps
             kinds.append("eeg")
         elif stated not in ("", "eeg"):
@@ -60,7 +60,9 @@ def channel_kinds(names: Sequence[str], types: Sequence[str], values: np.ndarray
         elif _EYES.search(name):
             kinds.append("eog")
         else:
-            kinds.append("other" if _OTHER.match(name) or _is_bookkeeping(row) else "unplaced")
+            kinds.append(
+                "other" if _OTHER.match(name) or _is_bookkeeping(values[row]) else "unplaced"
+            )
     unplaced = [name for name, kind in zip(names, kinds, strict=True) if kind == "unplaced"]
     numbered = {name for name in unplaced if re.search(r"\d", name)}
     # Among named or numbered electrodes an unknown name is an extra sensor. Alone it is the EEG.

@@ -10,11 +10,10 @@ from neurostep.data.formats.kinds import trigger_events
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.table import Table
 from neurostep.data.recording import Event
+from neurostep.devices.thinkgear import MICROVOLTS_PER_COUNT, RAW_RATE
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.units import HEADSET_UNITS
 
-RAW_RATE = 512.0
-MICROVOLTS_PER_COUNT = 0.2197
 # Each feature, and what loggers call it. The top band is "mid" or "high" gamma by the vendor.
 FEATURES = {
     "delta": ("delta",),

@@ -1,13 +1,16 @@
 """Open any supported file as a Recording."""
 
+import importlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from neurostep.data.formats import arrays, brainvision, columns, edf, mindwave, through_mne, xdf
+from neurostep.data.formats import arrays, brainvision, columns, edf, mindwave
 from neurostep.data.formats.assembly import assemble
 from neurostep.data.formats.contents import Contents
+from neurostep.data.formats.on_disk import loaded
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.sidecars import beside, events_path
 from neurostep.data.formats.table import read_table
@@ -32,15 +35,22 @@ def _read_text_recording(path: Path, options: ReadOptions) -> Contents:
     return columns.read_columns(table, options)
 
 
+def _late(module: str, function: str) -> Callable[..., Any]:
+    """Imported when called: its library is slow to load, and the edge package lacks it."""
+    return lambda *given: getattr(importlib.import_module(f"{__package__}.{module}"), function)(
+        *given
+    )
+
+
 READERS: dict[str, Callable[[Path, ReadOptions], Contents]] = {
     ".vhdr": brainvision.read_brainvision,
     ".edf": edf.read_edf,
     ".bdf": edf.read_edf,
-    ".gdf": through_mne.read_gdf,
-    ".fif": through_mne.read_fif,
-    ".fif.gz": through_mne.read_fif,
-    ".set": through_mne.read_eeglab,
-    ".xdf": xdf.read_xdf,
+    ".gdf": _late("through_mne", "read_gdf"),
+    ".fif": _late("through_mne", "read_fif"),
+    ".fif.gz": _late("through_mne", "read_fif"),
+    ".set": _late("through_mne", "read_eeglab"),
+    ".xdf": _late("xdf", "read_xdf"),
     ".mat": arrays.read_mat,
     ".npy": arrays.read_numpy,
     ".npz": arrays.read_numpy,
@@ -59,7 +69,7 @@ def blaming(path: object) -> Iterator[None]:
     """Report whatever a library raises on a damaged file as a fault of that file."""
     try:
         yield
-    except (NeuroStepError, PermissionError):
+    except (NeuroStepError, PermissionError, ModuleNotFoundError):
         raise
     except Exception as error:
         detail = f"no {error}" if isinstance(error, KeyError) else first_line(error)
@@ -80,9 +90,16 @@ def main_file(path: str | os.PathLike[str]) -> Path:
 
 
 def read_recording(
-    path: str | os.PathLike[str], options: ReadOptions | None = None, *, need_unit: bool = True
+    path: str | os.PathLike[str],
+    options: ReadOptions | None = None,
+    *,
+    need_unit: bool = True,
+    in_memory: bool = True,
 ) -> Recording:
-    """Read a file in microvolts. Without `need_unit`, an unknown unit is a note and no error."""
+    """Read a file in microvolts. Without `need_unit`, an unknown unit is a note and no error.
+
+    Without `in_memory`, the signal may be an `OnDisk`, which is read by slicing it.
+    """
     file, options = main_file(path), options or ReadOptions()
     ending = ending_of(file)
     if ending is None:
@@ -92,7 +109,10 @@ def read_recording(
     if not file.stat().st_size:
         raise NeuroStepError(f"{file} is empty. Copy or export the recording again.")
     with blaming(file):
-        return assemble(READERS[ending](file, options), file, options, need_unit)
+        contents = READERS[ending](file, options)
+        if in_memory:
+            contents.values = loaded(contents.values)
+        return assemble(contents, file, options, need_unit)
 
 
 def files_read_for(path: Path, options: ReadOptions) -> list[Path]:
@@ -105,7 +125,7 @@ def files_read_for(path: Path, options: ReadOptions) -> list[Path]:
         if ending == ".vhdr":
             files += brainvision.companions(path, options)
         elif ending == ".fif":
-            files += through_mne.fif_parts(path)
+            files += _late("through_mne", "fif_parts")(path)
         elif ending == ".set":
             own = path.with_suffix(".fdt")  # else it names another, inside
             files += [own] if own.is_file() else sorted(path.parent.glob("*.fdt"))

@@ -1,16 +1,13 @@
 """Delimited text as spreadsheets and loggers write it. Every CSV and TSV is read here."""
 
-import csv
-import io
 import re
-import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from neurostep.data.formats.cells import cells_of, parse_columns
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.text import MISSING, decimal_mark, is_number, parse_number, read_text
 from neurostep.runtime.channels import POSITIONED, standard_names
@@ -21,7 +18,8 @@ _DELIMITERS = ("\t", ";", "|", ",")
 _SAMPLED_ROWS = 300
 _BLANK = re.compile(r"[\s,;|\"]*")
 _UNIT_IN_HEADER = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|[_ /](\w+))")
-_TIME_OF_DAY = r"(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)"
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)")
+_WHOLE = re.compile(r"^(-?\d+)[.,]0+$")
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
 
 
@@ -36,7 +34,7 @@ class Table:
     preamble: list[str]  # title and comment lines
     names: list[str]  # "" for a column without a header
     units: list[str]  # from `C3 (uV)` or a row of units; "" where none is stated
-    frame: pd.DataFrame
+    columns: list[np.ndarray]  # numbers, with NaN; or else text, with ""
     lines: list[int]  # the line of the file that each row came from
     widths: list[int]  # how many cells each row had
     empty_after: np.ndarray  # for each row, how many rows of nothing but delimiters follow it
@@ -49,24 +47,27 @@ class Table:
 
     def texts(self, column: int) -> np.ndarray:
         """Stripped cells, "" where a value is missing; whole numbers have no decimals."""
-        cells = self.frame[column].astype(object).fillna("").astype(str).str.strip()
-        cells = cells.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)
-        return np.asarray(cells.mask(cells.str.casefold().isin(["nan", "n/a"]), ""), dtype=object)
+        cells = self.columns[column].tolist()
+        plain = {cell: _WHOLE.sub(r"\1", str(cell).strip()) for cell in set(cells)}
+        plain = {
+            cell: text for cell, text in plain.items() if text.casefold() not in ("nan", "n/a")
+        }
+        return np.array([plain.get(cell, "") for cell in cells], dtype=object)
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of the cells that hold anything hold numbers."""
-        cells = self.frame[column].dropna()
+        cells = self.columns[column]
         if cells.dtype.kind in "iuf":
-            return bool(len(cells))
-        filled = [c for c in cells[:_SAMPLED_ROWS].astype(str) if c.strip().lower() not in MISSING]
+            return not np.isnan(cells).all()
+        filled = [c for c in cells[cells != ""][:_SAMPLED_ROWS] if c.strip().lower() not in MISSING]
         return sum(map(is_number, filled)) > len(filled) / 2
 
     def numbers(self, column: int) -> np.ndarray:
         """float64, with NaN for missing values. Anything else in the column is an error."""
-        if self.frame[column].dtype.kind in "iuf":
-            return self.frame[column].to_numpy(np.float64)
-        values = np.full(len(self.frame), np.nan)
-        for row, cell in enumerate(self.frame[column].astype(object).fillna("").astype(str)):
+        if self.columns[column].dtype.kind in "iuf":
+            return self.columns[column].astype(np.float64)
+        values = np.full(len(self.lines), np.nan)
+        for row, cell in enumerate(self.columns[column]):
             number = parse_number(cell, self.decimal)
             if number is not None:
                 values[row] = number
@@ -80,8 +81,9 @@ class Table:
 
     def times_of_day(self, column: int) -> np.ndarray:
         """Seconds that run on past noon and midnight, from cells with hh:mm:ss; else NaN."""
-        parts = pd.Series(self.texts(column)).str.replace(",", ".").str.extract(_TIME_OF_DAY)
-        seconds = parts.to_numpy(np.float64) @ [3600, 60, 1]
+        found = (_TIME_OF_DAY.search(cell.replace(",", ".")) for cell in self.texts(column))
+        parts = [match.groups() if match else ("nan",) * 3 for match in found]
+        seconds = np.array(parts, np.float64).reshape(-1, 3) @ [3600, 60, 1]
         known = np.isfinite(seconds)
         seconds[known] = np.unwrap(seconds[known], period=12 * 3600)
         return seconds
@@ -96,18 +98,10 @@ class Table:
                 )
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    if '"' not in line:
-        return line.split(delimiter)
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-
-
 def _delimiter(lines: list[str]) -> str:
     body = lines[len(lines) // 2 :]
     for delimiter in _DELIMITERS:
-        if sum(len(_cells(line, delimiter)) > 1 for line in body) > len(body) / 2:
+        if sum(len(cells_of(line, delimiter)) > 1 for line in body) > len(body) / 2:
             heading = standard_names([_split_unit(lines[0].strip())[0]])[0]
             is_one_channel = heading in POSITIONED and all(map(is_number, body))
             return ";" if is_one_channel else delimiter  # its commas are decimal marks
@@ -173,12 +167,12 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
         raise NeuroStepError(f"{path} holds no table. Export the recording again.")
     sample = [line for _, line in numbered[:_SAMPLED_ROWS]]
     delimiter = _delimiter(sample)
-    rows = [_cells(line, delimiter) for line in sample]
+    rows = [cells_of(line, delimiter) for line in sample]
     header, first = _locate_header(rows)
     body = numbered[first:]
     if header is not None:  # joined exports repeat their header
         body = [(number, line) for number, line in body if line != sample[header]]
-    widths = [len(_cells(line, delimiter)) for _, line in body]
+    widths = [len(cells_of(line, delimiter)) for _, line in body]
     usual = Counter(widths).most_common(1)[0][0] if widths else 0
     headings = [] if header is None else [cell.strip().lstrip("#").strip() for cell in rows[header]]
     if headings and usual == len(headings) + 1 and all(row[-1].strip() for row in rows[first:]):
@@ -187,7 +181,7 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
         headings.insert(0, "")  # R leaves its column of row names without a heading
     width = len(headings) or usual
     for (number, line), count in zip(body, widths, strict=True):
-        if count > width and "".join(_cells(line, delimiter)[width:]).strip():
+        if count > width and "".join(cells_of(line, delimiter)[width:]).strip():
             raise _too_wide(path, number, count, width)
     named = [_split_unit(heading) for heading in headings or [""] * width]
     units = [unit for _, unit in named]
@@ -195,7 +189,7 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
         for column, cell in enumerate(row[:width]):
             units[column] = cell.strip().strip("()[]") if _is_unit(cell) else units[column]
     spread = body[:: max(1, len(body) // _SAMPLED_ROWS)]
-    cells = (cell for _, line in spread for cell in _cells(line, delimiter))
+    cells = (cell for _, line in spread for cell in cells_of(line, delimiter))
     decimal = decimal_mark(cells, delimiter, path, options)
     empty = sorted(n for n in blank if delimiter in every[n - 1])
     before = np.searchsorted(empty, [number for number, _ in body])
@@ -204,7 +198,9 @@ def read_table(path: Path, options: ReadOptions, head_bytes: int | None = None) 
         preamble=comments + sample[: first if header is None else header],
         names=[name for name, _ in named],
         units=units,
-        frame=_parse(path, [line for _, line in body], delimiter, decimal, max([width, *widths])),
+        columns=parse_columns(
+            path, [line for _, line in body], delimiter, decimal, max([width, *widths])
+        ),
         lines=[number for number, _ in body],
         widths=widths,
         empty_after=np.diff(before, append=before[-1:]),
@@ -218,7 +214,7 @@ def _without_comments(numbered: list[tuple[int, str]], comments: set[str]) -> li
     if body and (above := [entry for entry in numbered if entry[0] < body[0][0]]):
         number, line = above[-1]
         delimiter = _delimiter([line for _, line in body[:_SAMPLED_ROWS]])
-        headings, first = _cells(line[1:], delimiter), _cells(body[0][1], delimiter)
+        headings, first = cells_of(line[1:], delimiter), cells_of(body[0][1], delimiter)
         if line[0] == "#" and len(headings) == len(first) > 1 and any(map(is_number, first)):
             return [(number, line[1:]), *body]
     return body
@@ -229,22 +225,3 @@ def _too_wide(path: Path, line: int, count: int, width: int) -> NeuroStepError:
         f"Line {line} of {path} has {count} cells, but the table has {width} columns. "
         "Correct the line; with decimal commas, separate the cells by semicolons."
     )
-
-
-def _parse(path: Path, lines: list[str], delimiter: str, decimal: str, width: int) -> pd.DataFrame:
-    if not lines:
-        return pd.DataFrame(columns=range(width))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `numbers` names the cell
-        frame = pd.read_csv(
-            io.BytesIO("\n".join(lines).encode()),
-            sep=r"\s+" if delimiter == " " else delimiter,
-            decimal="." if decimal == delimiter else decimal,
-            names=range(width),
-            skipinitialspace=True,
-            keep_default_na=False,
-            na_values=["", "nan", "NaN"],
-        )
-    if len(frame) != len(lines):
-        raise NeuroStepError(f"{path} has a cell that spans lines. Remove its line break or quote.")
-    return frame

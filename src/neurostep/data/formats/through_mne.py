@@ -113,8 +113,8 @@ def read_eeglab(path: Path, options: ReadOptions) -> Contents:
         return raw_contents(raw, path)
 
 
-def file_gains(raw: Any) -> np.ndarray:
-    """What MNE multiplied each channel of an EDF, BDF or GDF by: 1 for units it does not know."""
+def _file_gains(raw: Any) -> np.ndarray:
+    """What MNE multiplied each channel of a GDF by: 1 for units it does not know."""
     gains = np.array(raw._raw_extras[0]["units"], np.float64)
     gains[np.array(raw.get_channel_types()) == "stim"] = 1
     return gains
@@ -127,7 +127,7 @@ def read_gdf(path: Path, options: ReadOptions) -> Contents:
         record = int(np.sum(header["n_samps"])) * int(header["dtype_byte"])
         if path.stat().st_size < int(header["data_offset"]) + int(header["n_records"]) * record:
             raise truncated(path, f"its header claims {header['n_records']} records")
-        gains = file_gains(raw)
+        gains = _file_gains(raw)
         contents = raw_contents(raw, path, gains)
     contents.units = [{1e-6: "uV", 1e-3: "mV"}.get(gain, "") for gain in gains]
     return contents

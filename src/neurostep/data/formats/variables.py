@@ -7,18 +7,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-import h5py
 import numpy as np
-import pymatreader
-import scipy.io
 
 from neurostep.data.formats.options import check_size, truncated
 from neurostep.runtime.errors import NeuroStepError, listing
 
+_MAPPED_BYTES = 2**20
 Variables = dict[str, Any]
 
 
 def check_mat_size(path: Path) -> None:
+    import h5py
+    import scipy.io
+
     if not h5py.is_hdf5(path):
         sizes = [math.prod(shape) for _, shape, _ in scipy.io.whosmat(path)]
     else:
@@ -46,6 +47,8 @@ def _flatten(value: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 def mat_variables(path: Path) -> Variables:
     """Every variable, with the fields of structs as `eeg.rawdata`."""
+    import pymatreader
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of MATLAB classes that hold no signal
@@ -67,6 +70,8 @@ def _read_npy(file: IO[bytes], size: int, path: Path) -> np.ndarray | None:
     check_size(path, 1, math.prod(shape))
     if math.prod(shape) * dtype.itemsize > size - file.tell():
         raise truncated(path, f"its header claims an array of {shape}")
+    if path.suffix.casefold() == ".npy" and len(shape) == 2 and size > _MAPPED_BYTES:
+        return np.load(path, mmap_mode="r")
     file.seek(0)
     return np.lib.format.read_array(file, allow_pickle=False)
 

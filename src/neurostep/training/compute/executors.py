@@ -1,13 +1,13 @@
 """What a schedule needs of the place where fits run, and the choice of that place."""
 
 import logging
+import sys
 import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from typing import Protocol
-
-import torch
 
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.training.compute.cluster import ray_session, usable_cores
@@ -60,7 +60,7 @@ class Quicker:
         return self.current.capacity
 
     def submit(self, ticket: int, experiment: Experiment, fit: Fit, left: int) -> None:
-        has_gpu = experiment.model.is_network and torch.cuda.is_available()
+        has_gpu = experiment.model.is_network and sys.modules["torch"].cuda.is_available()
         if self.slots > 1 and self.seconds and not has_gpu:
             alone = left * sum(self.seconds) / len(self.seconds)
             if alone * (1 - 1 / min(self.slots, max(left, 1))) > _RAY_START:
@@ -96,4 +96,5 @@ def executor_for(compute: Compute) -> Iterator[Executor]:
         if compute.name == "ray":
             yield stack.enter_context(_on_ray(compute))
         else:
-            yield Here(compute) if compute.name == "local" else Quicker(compute, stack)
+            is_here = compute.name == "local" or not find_spec("ray")
+            yield Here(compute) if is_here else Quicker(compute, stack)

@@ -1,0 +1,194 @@
+"""Decode a stream, print JSON lines, and trigger a device."""
+
+import argparse
+import json
+import os
+import sys
+from contextlib import ExitStack, closing, redirect_stdout
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from neurostep.cli.common import names, note, print_table, warn
+from neurostep.cli.streams import add_source_arguments, opened_feed, positive
+from neurostep.runtime.decisions import Rule, movements
+from neurostep.runtime.decoder import Decoder, load_decoder
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.stream import DEFAULT_STEP, StreamDecoder
+from neurostep.runtime.units import HEADSET_UNITS
+from neurostep.storage import write_text
+
+if TYPE_CHECKING:
+    from neurostep.live.loop import Loop
+
+_OUTPUTS = (
+    "json (the default), json:FILE, lsl:NAME, udp:HOST:PORT; and, with --arm, serial:PORT, "
+    "gpio:LINE,heartbeat=LINE or udp-trigger:HOST:PORT, each with ,class=NAME. May be repeated"
+)
+_RULE = {
+    "threshold": "the smoothed probability that a movement must reach",
+    "smoothing": "seconds",
+    "dwell": "seconds above the threshold before a trigger",
+    "max_on": "seconds at most for a trigger",
+    "refractory": "seconds from one trigger's end to the next",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a decoder file; with --server, its name")
+    parser.add_argument("--server", metavar="URL", help="of `neurostep serve`, to decode there")
+    add = parser.add_argument_group("outputs").add_argument
+    add("--output", action="append", default=[], metavar="KIND:ARG", help=_OUTPUTS)
+    add("--quiet", action="store_true", help="no JSON lines on stdout")
+    add("--arm", action="store_true", help="let outputs move or stimulate")
+    add("--allow-simulated", action="store_true", help="arm with a decoder of simulated data")
+    add = parser.add_argument_group("decisions").add_argument
+    add("--step", type=float, default=DEFAULT_STEP, metavar="SECONDS", help="default: 0.25")
+    for own in fields(Rule):
+        about = f"{_RULE[own.name]} (default: {own.default})"
+        add(
+            f"--{own.name.replace('_', '-')}",
+            type=float,
+            default=own.default,
+            metavar="X",
+            help=about,
+        )
+    add(
+        "--events",
+        type=names,
+        default=[],
+        metavar="T1:left,T2:right",
+        help="which markers cue which class",
+    )
+    add("--trial-seconds", type=positive, metavar="X", help="default: the marker's own, or 4")
+    add("--cued", action="store_true", help="trigger only the cued movement, in its trial")
+    add("--report", metavar="FILE", help="write hits, false triggers and delay as JSON")
+    add_source_arguments(parser)
+
+
+def _decoder(arguments: argparse.Namespace, stack: ExitStack) -> Decoder:
+    from neurostep.live.remote import RemoteDecoder
+
+    if not arguments.server:
+        return load_decoder(arguments.model)
+    key = os.environ.get("NEUROSTEP_API_KEY", "").strip()
+    return stack.enter_context(closing(RemoteDecoder(arguments.server, arguments.model, key)))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from neurostep.devices.guard import Guard
+    from neurostep.devices.kinds import is_switch, make_sink
+    from neurostep.live.arming import check_arming, wire
+    from neurostep.live.cues import Cues
+    from neurostep.live.loop import MAX_DELAY, Loop
+    from neurostep.live.outbox import Outbox
+
+    rule = Rule(**{own.name: getattr(arguments, own.name) for own in fields(Rule)})
+    switches = [address for address in arguments.output if is_switch(address)]
+    sinks = [
+        own
+        for own in arguments.output
+        if own not in switches and own.rstrip(":-") not in ("json", "jsonl", "stdout")
+    ]
+    with ExitStack() as stack:
+        decoder = _decoder(arguments, stack)
+        if arguments.arm:
+            check_arming(decoder, arguments.cued, arguments.allow_simulated)
+        cues, wired = (
+            Cues(decoder, arguments.events, arguments.trial_seconds),
+            wire(switches, decoder.classes),
+        )
+        _check_flags(arguments, decoder, bool(wired))
+        guard = stack.enter_context(Guard(wired, arguments.arm, rule.max_on, rule.refractory))
+        delay = None if arguments.speed == float("inf") else MAX_DELAY
+        outboxes = [
+            stack.enter_context(closing(Outbox(make_sink(address), delay)))
+            for address in ["json"] * (not arguments.quiet) + sinks
+        ]
+        feed = stack.enter_context(opened_feed(arguments, decoder.unit == HEADSET_UNITS))
+        stream = StreamDecoder(decoder, feed.layout, arguments.step, feed.name)
+        note(["The signal is simulated."] * feed.layout.simulated)
+        loop = Loop(stream, rule, cues, arguments.cued, guard, [own.send for own in outboxes])
+        loop.run(feed, arguments.seconds)
+        if not loop.counts.total() and not feed.stop.is_set():
+            raise NeuroStepError("The signal was shorter than one window. Use a longer one.")
+    _conclude(loop, max((own.dropped for own in outboxes), default=0), arguments)
+
+
+def _check_flags(arguments: argparse.Namespace, decoder: Decoder, has_switches: bool) -> None:
+    if arguments.arm and not has_switches:
+        raise NeuroStepError(
+            "--arm has no output that switches. Add one, as in --output serial:PORT."
+        )
+    if arguments.arm and arguments.speed == float("inf"):
+        raise NeuroStepError(
+            "A replay that runs flat out cannot drive a device. Leave out --speed or --arm."
+        )
+    if arguments.markers and arguments.speed == float("inf"):
+        raise NeuroStepError(
+            "A replay that runs flat out has only its own markers. Leave out --markers."
+        )
+    if (
+        arguments.cued
+        and not arguments.markers
+        and arguments.source.startswith(("mindwave", "thinkgear", "lsl"))
+    ):
+        raise NeuroStepError(
+            "This source carries no cues. Add --markers stdin, or --markers lsl:NAME."
+        )
+    note(decoder.cautions())
+    if not arguments.cued and len(movements(decoder.classes)) == len(decoder.classes):
+        note(["This decoder has no rest class: it names a movement even while the person rests."])
+    if has_switches:
+        note(["The outputs are armed." if arguments.arm else "The outputs stay off without --arm."])
+
+
+def _conclude(loop: "Loop", unread: int, arguments: argparse.Namespace) -> None:
+    counts = [f"{count} {name}" for name, count in loop.counts.most_common() if count]
+    note(
+        [f"Windows: {listing(counts)}."]
+        + [f"{unread} lines gave way to newer ones."] * bool(unread)
+    )
+    summary = loop.tally.summary()
+    if summary["trials"]:
+        _print_tally(summary)
+    elif arguments.events or arguments.cued or arguments.report:
+        warn(
+            [
+                f"No marker was a cue (others: {listing(sorted(loop.cues.other_labels))}). "
+                "Check --events."
+            ]
+        )
+    elif labels := sorted(loop.cues.other_labels):
+        note(
+            [
+                f"For hits and false triggers, say which of {listing(labels)} cue which class with "
+                "--events."
+            ]
+        )
+    if arguments.report:
+        facts = {"format_version": 1, **summary, "windows": dict(+loop.counts)}
+        write_text(Path(arguments.report).expanduser(), json.dumps(facts, indent=2) + "\n")
+
+
+def _print_tally(summary: dict[str, Any]) -> None:
+    def shown(value: float | None) -> str:
+        return "-" if value is None else f"{value:.2f}"
+
+    rows = [
+        (
+            f"{row['threshold']:g}" + " (in use)" * (row["threshold"] == summary["threshold"]),
+            *(
+                row["hits"],
+                row["wrong"],
+                shown(row["false_per_minute"]),
+                shown(row["median_delay"]),
+            ),
+        )
+        for row in summary["thresholds"]
+    ]
+    with redirect_stdout(sys.stderr):
+        print(f"\n{summary['trials']} trials, and {summary['rest_seconds']:.0f} s of rest")
+        print_table(
+            [("Threshold", "Hits", "Wrong class", "False triggers/min of rest", "Delay, s"), *rows]
+        )

@@ -1,0 +1,42 @@
+"""Record a source as BIDS, written as it arrives."""
+
+import argparse
+from pathlib import Path
+
+from neurostep.cli.common import note, warn
+from neurostep.cli.streams import add_source_arguments, opened_feed
+from neurostep.runtime.faults import ADVICE
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("root", metavar="FOLDER", help="the BIDS tree; each recording is a new run in it")
+    add("--subject", required=True, metavar="CODE", help="letters and digits")
+    add("--session", metavar="LABEL")
+    add("--task", default="imagery", metavar="LABEL", help="default: imagery")
+    add("--mains", type=int, choices=[50, 60], help="Hz, for the description")
+    add_source_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from neurostep.live.recorder import Entities, Recorder
+
+    entities = Entities(arguments.subject.removeprefix("sub-"), arguments.task, arguments.session)
+    root, fault = Path(arguments.root).expanduser(), None
+    with (
+        opened_feed(arguments) as feed,
+        Recorder(root, entities, feed.layout, arguments.mains) as recorder,
+    ):
+        note([f"Recording to {recorder.header}. Ctrl-C ends it."])
+        for arrival in feed.arrivals(arguments.seconds):
+            if arrival and arrival.chunk:
+                recorder.add(arrival.chunk)
+            if (
+                arrival
+                and fault != (fault := arrival.chunk.fault if arrival.chunk else arrival.fault)
+                and fault
+            ):
+                warn([f"At {recorder.seconds:.1f} s: {ADVICE[fault]}"])
+            recorder.sync()
+    note([f"{recorder.seconds:.1f} s, with {recorder.events} markers and {recorder.gaps} gaps."])
+    print(recorder.header)

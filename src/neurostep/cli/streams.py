@@ -1,0 +1,68 @@
+"""What `live` and `record` share: the flags of a source, and stopping."""
+
+import argparse
+import contextlib
+import math
+import signal
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from neurostep.cli.common import add_read_options
+from neurostep.data.formats.options import options_from
+
+if TYPE_CHECKING:
+    from neurostep.live.feed import Feed
+
+_SOURCES = (
+    "mindwave:PORT, thinkgear:HOST:PORT, lsl:NAME, brainflow:BOARD, brainvision:HOST:PORT "
+    "or replay:FILE"
+)
+
+
+def positive(text: str) -> float:
+    if not (value := math.inf if text == "max" else float(text)) > 0:
+        raise argparse.ArgumentTypeError(f"{text} is not above zero")
+    return value
+
+
+def add_source_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("source").add_argument
+    add("--source", required=True, metavar="KIND:ARG", help=_SOURCES)
+    add("--markers", metavar="lsl:NAME|stdin", help="cues from elsewhere than the source")
+    add("--speed", type=positive, default=1.0, help="of a replay: 1 is real time, max is flat out")
+    add("--seconds", type=positive, default=math.inf, help="stop after this much signal")
+    add(
+        "--wait",
+        type=positive,
+        default=10.0,
+        metavar="SECONDS",
+        help="for the first samples (default: 10)",
+    )
+    add_read_options(parser)
+
+
+@contextlib.contextmanager
+def opened_feed(arguments: argparse.Namespace, bands: bool = False) -> Iterator["Feed"]:
+    """Inside, Ctrl-C, SIGTERM and a closed terminal set `feed.stop`, and interrupt nothing."""
+    from threadpoolctl import threadpool_limits
+
+    from neurostep.devices.markers import follow_markers
+    from neurostep.live.sources import feed_from
+
+    feed = feed_from(
+        arguments.source, options_from(arguments), bands, arguments.speed, arguments.wait
+    )
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))  # more would only wait for each other
+        stack.callback(feed.stop.set)
+        if arguments.markers:
+            follow_markers(arguments.markers, feed.mark, feed.stop)
+        stack.enter_context(feed)
+        for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP"):
+            if (number := getattr(signal, name, None)) and not (
+                name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+            ):
+                stack.callback(
+                    signal.signal, number, signal.signal(number, lambda *_: feed.stop.set())
+                )
+        yield feed

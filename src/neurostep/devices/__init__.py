@@ -1,0 +1,1 @@
+"""EEG sources and trigger outputs, one file each."""

@@ -1,0 +1,133 @@
+"""`brainflow:BOARD`: OpenBCI and the other boards that BrainFlow drives."""
+
+import contextlib
+import functools
+import logging
+import time
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from neurostep.devices.addresses import library, whole_number
+from neurostep.devices.continuity import Continuity, split_at
+from neurostep.devices.source import Chunk, Given, Marker, Source
+from neurostep.runtime.channels import numbered_names
+from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
+from neurostep.runtime.stream import Layout
+
+logger = logging.getLogger(__name__)
+_NUMBERS = ("ip_port", "ip_protocol", "timeout")
+_GATHER = 0.02  # seconds
+_BUFFER_SECONDS = 30
+
+
+@functools.cache
+def _shim() -> Any:
+    shim = library("brainflow.board_shim", "Install it: pip install brainflow")
+    # Before Python 3.12 its own search falls back on pkg_resources, which setuptools has dropped.
+    shim.files = lambda _: resources.files("brainflow")
+    try:
+        shim.BoardShim.disable_board_logger()
+    except OSError as error:
+        raise NeuroStepError(
+            f"BrainFlow's native library cannot be loaded ({first_line(error)}). "
+            "On ARM, build BrainFlow from its source."
+        ) from error
+    return shim
+
+
+def boards() -> dict[str, int]:
+    return {
+        own.name.casefold().removesuffix("_board"): own.value
+        for own in _shim().BoardIds
+        if own.name != "NO_BOARD"
+    }
+
+
+def _board_number(name: str) -> int:
+    known = boards()
+    found = (known | {str(number): number for number in known.values()}).get(
+        name.casefold().replace("-", "_").removesuffix("_board") if name[1:2].isalpha() else name
+    )
+    if found is None:
+        raise unknown_name("BrainFlow board", name, known)
+    return found
+
+
+class BrainFlow(Source):
+    keys = (
+        "serial_port",
+        "mac_address",
+        "serial_number",
+        "ip_address",
+        "other_info",
+        "file",
+        "master_board",
+        *_NUMBERS,
+    )
+
+    def __init__(self, board: str, given: Given, **options: str) -> None:
+        shim, number = _shim(), _board_number(board)
+        parameters = shim.BrainFlowInputParams()
+        for key, text in options.items():
+            value = whole_number(text, key, 2**16 - 1) if key in _NUMBERS else text
+            setattr(parameters, key, _board_number(text) if key == "master_board" else value)
+        try:
+            self._board = shim.BoardShim(number, parameters)
+            self._about = shim.BoardShim.get_board_descr(self._board.get_board_id())
+        except shim.BrainFlowError as error:
+            raise NeuroStepError(
+                f"The board {board} needs the one that made its data. Add ,master_board=NAME."
+            ) from error
+        if not (rows := self._about.get("eeg_channels")):
+            raise NeuroStepError(f"The board {board} has no EEG channels. Choose another.")
+        names = self._about.get("eeg_names", "").split(",")
+        if len(names) != len(rows):
+            names = numbered_names(len(rows))
+        elif not given.channel_names:
+            logger.info(
+                "Note: BrainFlow calls the inputs %s. "
+                "If they are wired otherwise, give --channel-names.",
+                ",".join(names),
+            )
+        self._is_playback = number == shim.BoardIds.PLAYBACK_FILE_BOARD
+        is_simulated = self._board.get_board_id() == shim.BoardIds.SYNTHETIC_BOARD
+        self._layout = Layout(
+            tuple(names), float(self._about["sampling_rate"]), simulated=is_simulated
+        )
+
+    def open(self) -> Layout:
+        rate = self._layout.sampling_rate
+        try:
+            self._board.prepare_session()
+            if self._is_playback:
+                self._board.config_board("old_timestamps")  # so that the file's pauses show
+            self._board.start_stream(round(_BUFFER_SECONDS * rate))
+        except _shim().BrainFlowError as error:
+            if error.exit_code == _shim().BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR:
+                raise NeuroStepError(
+                    "BrainFlow lacks an option for this board, or one is wrong. "
+                    "Add it, as in brainflow:cyton,serial_port=/dev/ttyUSB0."
+                ) from error
+            raise OSError(first_line(error)) from error
+        self._clock, self._counter = Continuity(rate), Continuity(rate, period=256)
+        return self._layout
+
+    def read(self) -> list[Chunk]:
+        time.sleep(_GATHER)
+        try:
+            table, about = self._board.get_board_data(), self._about
+        except _shim().BrainFlowError as error:
+            raise OSError(first_line(error)) from error
+        if not table.shape[1]:
+            return []
+        codes = table[about["marker_channel"]]
+        markers = tuple(Marker(int(at), f"{codes[at]:g}") for at in np.flatnonzero(codes))
+        breaks = self._clock.breaks(table[about["timestamp_channel"]])
+        breaks |= self._counter.breaks(table[about["package_num_channel"]])
+        return split_at(Chunk(table[about["eeg_channels"]], markers=markers), breaks)
+
+    def close(self) -> None:
+        with contextlib.suppress(_shim().BrainFlowError):
+            self._board.release_session()

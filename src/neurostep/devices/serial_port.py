@@ -1,0 +1,33 @@
+"""Serial ports, for sources and outputs alike."""
+
+import errno
+from typing import Any
+
+from neurostep.devices.addresses import library
+from neurostep.runtime.errors import NeuroStepError, first_line
+
+_REMEDY = "Install it: pip install pyserial"
+
+
+def open_port(name: str, baud: int, timeout: float) -> Any:
+    """Locked, since two readers would each get half of the bytes."""
+    serial = library("serial", _REMEDY)
+    try:
+        return serial.Serial(name, baud, timeout=timeout, write_timeout=timeout, exclusive=True)
+    except ValueError as error:
+        raise NeuroStepError(
+            f"{name} cannot be set up ({first_line(error)}). Check its baud."
+        ) from error
+    except Exception as error:  # termios has an error of its own, for a port that is going away
+        causes = {
+            errno.ENOENT: "there is no such port",
+            errno.EACCES: "permission denied; join the group dialout",
+            errno.EAGAIN: "another program is using it",
+        }
+        raise OSError(causes.get(getattr(error, "errno", 0), first_line(error))) from error
+
+
+def attached_ports() -> list[tuple[str, str]]:
+    """Each port's name, and what it says it is."""
+    ports = library("serial.tools.list_ports", _REMEDY).comports()
+    return sorted((port.device, port.description.replace("n/a", "serial port")) for port in ports)

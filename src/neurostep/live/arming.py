@@ -1,0 +1,38 @@
+"""Which outputs may be armed, and for which movement."""
+
+from collections.abc import Sequence
+
+from neurostep.devices.guard import Wired
+from neurostep.devices.kinds import make_switch
+from neurostep.runtime.decisions import movements
+from neurostep.runtime.decoder import Decoder
+from neurostep.runtime.errors import NeuroStepError, listing, unknown_name
+
+
+def wire(addresses: Sequence[str], classes: Sequence[str]) -> list[Wired]:
+    outputs, known = [], movements(classes)
+    for address in addresses:
+        switch, movement = make_switch(address)
+        if movement is None and len(known) != 1:
+            raise NeuroStepError(
+                f"This decoder knows {listing(known)}. Say which switches {address} on, "
+                f"as in {address},class={classes[0]}."
+            )
+        if movement is not None and movement not in known:
+            raise unknown_name("movement", movement, known)
+        outputs.append(Wired(address, switch, movement or known[0]))
+    return outputs
+
+
+def check_arming(decoder: Decoder, is_cued: bool, allow_simulated: bool) -> None:
+    if decoder.simulated and not allow_simulated:
+        raise NeuroStepError(
+            "This decoder was trained on simulated data, so its triggers mean nothing for a "
+            "person. "
+            "To test a device with nobody attached, add --allow-simulated."
+        )
+    if not is_cued and len(movements(decoder.classes)) == len(decoder.classes):
+        raise NeuroStepError(
+            "This decoder has no rest class, so it names a movement even while the person rests. "
+            "Add --cued, or train with dataset.rest=true."
+        )

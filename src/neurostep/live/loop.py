@@ -1,0 +1,106 @@
+"""The live loop: windows from a feed, decisions from windows, and outputs from decisions."""
+
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from neurostep.devices.guard import Guard
+from neurostep.devices.output import Line
+from neurostep.live.cues import Cues
+from neurostep.live.feed import Arrival, Feed
+from neurostep.live.remote import ServerAway
+from neurostep.live.tally import Tally
+from neurostep.runtime.decisions import Decider, Rule
+from neurostep.runtime.decoder import odd_channel_warning
+from neurostep.runtime.errors import listing
+from neurostep.runtime.faults import ADVICE
+from neurostep.runtime.stream import Answer, StreamDecoder, Window
+
+logger = logging.getLogger(__name__)
+MAX_DELAY = 0.5  # seconds; an older window or line gives way to a newer one
+_REPEAT_ADVICE = 30.0  # seconds
+
+
+class Loop:
+    def __init__(
+        self,
+        stream: StreamDecoder,
+        rule: Rule,
+        cues: Cues,
+        is_cued: bool,
+        guard: Guard,
+        listeners: Sequence[Callable[[Line], None]],
+    ) -> None:
+        self.stream, self.cues, self.is_cued, self.guard = stream, cues, is_cued, guard
+        self.decider = Decider(stream.decoder.classes, rule)
+        self.tally = Tally(stream.decoder.classes, rule, cues)
+        self.counts = Counter[str]()  # windows: decoded, dropped, or their fault
+        self._listeners, self._advised = listeners, dict[str, float]()
+        self._is_behind = False
+
+    def run(self, feed: Feed, seconds: float = math.inf) -> None:
+        try:
+            for arrival in filter(None, feed.arrivals(seconds)):
+                self.take(arrival, feed)
+        finally:
+            self.guard.drive(None)
+
+    def take(self, arrival: Arrival, feed: Feed) -> None:
+        stream, rate = self.stream, self.stream.layout.sampling_rate
+        arrived, chunk, fault = arrival
+        if chunk is None:
+            return self.decide(Answer(None, stream.seconds, fault=fault))
+        for sample, label, duration in chunk.markers:
+            self.cues.add(stream.seconds + sample / rate, label, duration)
+        end = stream.seconds + chunk.samples.shape[1] / rate
+        for window in stream.windows(chunk.samples, chunk.after_gap, chunk.fault):
+            newer = end - stream.seconds + feed.seconds_waiting
+            # Once behind, go straight to the newest, so that the delay does not stay at its limit.
+            self._is_behind |= time.monotonic() - arrived > MAX_DELAY
+            if self._is_behind and newer >= stream.step:
+                self.counts["dropped"] += 1
+                continue
+            self._is_behind = False
+            answer = self._answer(window)
+            age = max(end - stream.seconds + feed.seconds_waiting, time.monotonic() - arrived)
+            self.decide(answer, is_fresh=age <= MAX_DELAY + stream.step)
+
+    def decide(self, answer: Answer, is_fresh: bool = True) -> None:
+        allowed = self.cues.allowed(answer.time) if self.is_cued else None
+        is_trigger = self.decider.update(answer, allowed)
+        if is_fresh or not self.decider.active:  # old signal can switch off, but never on
+            self.guard.drive(self.decider.active, lease=self.stream.step + MAX_DELAY)
+        self.tally.count(answer, allowed)
+        self.counts[answer.fault or "decoded"] += answer.onset is not None
+        line = self.decider.report(answer, is_trigger)
+        line |= {"armed": self.guard.is_armed, "clock": round(time.time(), 3)}
+        for listener in self._listeners:
+            listener(line)
+        self._advise(answer)
+
+    def _answer(self, window: Window) -> Answer:
+        try:
+            return self.stream.answer(window)
+        except ServerAway:
+            return self.stream.answer(window._replace(fault="no_server"))
+
+    def _advise(self, answer: Answer) -> None:
+        if not (answer.fault or answer.channels):
+            return
+        kind, now = answer.fault or "odd", time.monotonic()
+        if now - self._advised.get(kind, -math.inf) < _REPEAT_ADVICE:
+            return
+        self._advised[kind] = now
+        if answer.fault:
+            where = f" ({listing(answer.channels, 6)})" * bool(answer.channels)
+            logger.warning(
+                "Warning: No decision at %g s%s. %s", answer.time, where, ADVICE[answer.fault]
+            )
+        else:
+            logger.warning(
+                "Warning: No triggers at %g s. %s",
+                answer.time,
+                odd_channel_warning(answer.channels),
+            )

@@ -1,0 +1,112 @@
+"""From a headset on one pseudo-terminal to a pedal on another."""
+
+import json
+import os
+import signal
+import time
+
+import pytest
+
+from neurostep.devices.guard import Guard
+from neurostep.devices.replay import Replay
+from neurostep.live.cues import Cues
+from neurostep.live.feed import Feed
+from neurostep.live.loop import Loop
+from neurostep.runtime import load_decoder
+from neurostep.runtime.decisions import Rule
+from neurostep.runtime.stream import Layout, StreamDecoder
+
+from helpers.devices import Headset, Terminal, started
+from helpers.recordings import one_channel
+from helpers.service import eventually
+
+AT_ONCE = ["--smoothing", 0, "--dwell", 0, "--refractory", 0, "--max-on", 30]
+
+
+@pytest.fixture
+def bench(headset_decoder, tmp_path):
+    """The words of an armed command, and its pedal."""
+    with Terminal(tmp_path / "pedal") as pedal:
+        ends = ["--source", f"mindwave:{tmp_path / 'headset'}", "--output", f"serial:{pedal.link}"]
+        yield ["live", headset_decoder, *ends, "--arm", "--wait", 60, *AT_ONCE], pedal
+
+
+def becomes(pedal, word):
+    eventually(lambda: pedal.words[-1:] == [word])
+
+
+def test_outputs_are_off_while_the_headset_is_unplugged_silent_or_off_the_skin(bench, tmp_path):
+    words, pedal = bench
+
+    def off_because(reason):
+        count = len(live.lines)
+        eventually(lambda: any(line.get("reason") == reason for line in live.lines[count - 1 :]))
+        becomes(pedal, "OFF")
+        count = len(pedal.words)
+        eventually(lambda: len(pedal.words) > count + 3)
+        assert set(pedal.words[count:]) == {"OFF"}
+
+    with started(*words) as live:
+        with Headset(tmp_path / "headset") as headset:
+            eventually(lambda: live.lines and live.lines[-1]["predicted"] == "rest")
+            assert set(pedal.words) == {"OFF"}
+            headset.imagines = True
+            becomes(pedal, "ON")
+        off_because("disconnected")
+        with Headset(tmp_path / "headset") as headset:
+            headset.imagines = True
+            becomes(pedal, "ON")
+            assert "gap" in {line.get("reason") for line in live.lines}
+            headset.poor = 200
+            off_because("off_skin")
+            headset.poor = 0
+            becomes(pedal, "ON")
+            headset.is_silent = True
+            off_because("stalled")
+            assert not headset.received
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, None])
+def test_a_signal_or_a_closed_pipe_switches_off(bench, tmp_path, number):
+    words, pedal = bench
+    with Headset(tmp_path / "headset") as headset, started(*words, reads=False) as live:
+        headset.imagines = True
+        becomes(pedal, "ON")
+        live.send_signal(number) if number else live.stdout.close()
+        assert live.wait(60) == (0 if number else 141)
+    becomes(pedal, "OFF")
+
+
+def test_when_cued_only_a_cue_lets_it_trigger(bench, tmp_path):
+    words, pedal = bench
+    cued = ["--cued", "--markers", "stdin", "--trial-seconds", 2]
+    with Headset(tmp_path / "headset") as headset, started(*words, *cued) as live:
+        headset.imagines = True
+        eventually(lambda: sum(line["predicted"] == "feet" for line in live.lines) > 2)
+        assert "ON" not in pedal.words
+        os.write(live.stdin.fileno(), b"\n")
+        becomes(pedal, "ON")
+        becomes(pedal, "OFF")
+
+
+def test_a_reader_that_pauses_gets_new_lines_and_not_a_backlog(bench, tmp_path):
+    words, pedal = bench
+    with Headset(tmp_path / "headset"), started(*words, "--step", 0.02, reads=False) as live:
+        first = json.loads(live.stdout.readline())
+        count = len(pedal.words)
+        eventually(lambda: len(pedal.words) > count + 25)  # the heartbeat goes on meanwhile
+        later = [json.loads(live.stdout.readline())["time"] for _ in range(30)]
+    assert later[-1] - first["time"] > 1.5  # 30 lines in a row would span 0.6 s
+
+
+def test_a_slow_decoder_drops_old_windows_and_ends_on_the_newest(headset_decoder):
+    decoder, layout, lines = load_decoder(headset_decoder), Layout(("Fp1",), 512.0), []
+    listeners = [lines.append, lambda _: time.sleep(0.3)]
+    loop = Loop(
+        StreamDecoder(decoder, layout), Rule(), Cues(decoder), False, Guard([], False, 1), listeners
+    )
+    with Feed("replay", Replay(one_channel([0] * 20), layout, speed=10)) as feed:
+        loop.run(feed)
+    assert loop.counts["dropped"] + len(lines) == 77
+    assert len(lines) < 20
+    assert lines[-1]["time"] == 20

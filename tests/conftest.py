@@ -54,6 +54,11 @@ def strace():
 
 
 @pytest.fixture(scope="session")
+def systemd_analyze():
+    return shutil.which("systemd-analyze") or _absent("systemd-analyze is not on the PATH.")
+
+
+@pytest.fixture(scope="session")
 def lab(tmp_path_factory):
     """Overrides for two people's synthetic recordings, which no test may change."""
     return lab_folder(tmp_path_factory.mktemp("lab"), people=("ann", "bob"))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neurostep.data.formats.reading import read_recording
 from neurostep.runtime import load_decoder
 
 from helpers.commands import succeed, train
@@ -32,3 +33,12 @@ def test_a_run_from_before_the_controls_is_redrawn_and_compared(lab, tmp_path):
     )
     new = train(tmp_path / "new", "model=ts_lr", *lab, "preprocess.channels=F3,F4").path
     assert "1. csp_lda" in succeed("compare", old, new, "-o", tmp_path).out
+
+
+def test_a_version_1_recording_opens_whole():
+    (header,) = Path(__file__).parent.glob("recording-v1/sub-01/eeg/*.vhdr")
+    recording = read_recording(header)
+    assert recording.signal.tolist() == np.tile(np.arange(200).reshape(2, 100), 2).tolist()
+    assert (recording.channels, recording.sampling_rate) == (("C3", "C4"), 100)
+    assert (recording.events, recording.gaps) == (((0.1, 0.5, "feet"),), ((100, 100),))
+    assert recording.simulated

@@ -34,9 +34,9 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--wait",
         type=positive,
-        default=10.0,
+        default=15.0,
         metavar="SECONDS",
-        help="for the first samples (default: 10)",
+        help="for the first samples (default: 15)",
     )
     add_read_options(parser)
 

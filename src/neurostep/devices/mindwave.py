@@ -1,6 +1,7 @@
 """`mindwave:PORT`: a MindWave on a serial line, be it Bluetooth or the USB dongle."""
 
 import itertools
+import re
 import time
 from typing import Any
 
@@ -12,7 +13,7 @@ from neurostep.runtime.errors import NeuroStepError
 from neurostep.runtime.stream import Layout
 
 _BAUDS = (57600, 115200)  # Bluetooth; the dongle
-_PAIR = b"\xc2"  # to the dongle: connect to any headset in range
+_PAIR_ANY, _PAIR_WITH = b"\xc2", b"\xc0"  # to the dongle
 _NOT_FOUND, _DISCONNECTED, _STANDBY = 0xD1, 0xD2, 0xD4
 _SCANNING = b"\x01"
 _PAIR_EVERY = 2.0  # seconds
@@ -20,13 +21,20 @@ _GATHER = 0.01  # seconds; a wake-up for each of 512 packets a second would keep
 
 
 class Mindwave(Source):
-    keys = ("baud", "max_poor")
+    keys = ("baud", "max_poor", "headset")
 
-    def __init__(self, port: str, given: Given, baud: str = "", max_poor: str = "50") -> None:
+    def __init__(
+        self, port: str, given: Given, baud: str = "", max_poor: str = "50", headset: str = ""
+    ) -> None:
         if not port:
             raise NeuroStepError(
                 "mindwave: needs a port, as in mindwave:/dev/rfcomm0. See `neurostep devices`."
             )
+        if not re.fullmatch(r"([0-9A-Fa-f]{4})?", headset):
+            raise NeuroStepError(
+                f"'{headset}' is no headset's ID. Give its four hexadecimal digits."
+            )
+        self._request = _PAIR_WITH + bytes.fromhex(headset) if headset else _PAIR_ANY
         self._name, self._headset = port, Headset(given.bands, max_poor)
         self._bauds = itertools.cycle(
             [whole_number(baud, "baud", 4 * 10**6, 50)] if baud else _BAUDS
@@ -54,7 +62,7 @@ class Mindwave(Source):
         # Only a dongle says so. To a headset itself, a byte would be a command to change its mode.
         if is_unpaired and time.monotonic() - self._asked_at >= _PAIR_EVERY:
             self._asked_at = time.monotonic()
-            self._port.write(_PAIR)
+            self._port.write(self._request)
         return self._headset.chunks(packets)
 
     def close(self) -> None:

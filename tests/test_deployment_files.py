@@ -1,0 +1,70 @@
+"""What can be checked of docker/, hardware/ and serving/ without Docker, a board or Kubernetes."""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from neurostep.cli.main import _parser
+
+PROJECT = Path(__file__).parents[1]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # the validator's own
+def test_the_manifest_meets_the_kubernetes_schema():
+    documents = list(yaml.safe_load_all((PROJECT / "serving/kubernetes.yaml").read_text()))
+    kinds = [kubernetes_validate.validate(own, "1.32", strict=True) for own in documents]
+    assert len(kinds) == 3
+
+
+def test_each_image_runs_as_a_user_and_copies_files_that_the_context_has():
+    text = (PROJECT / "docker/Dockerfile").read_text()
+    stages = dict(re.findall(r" AS (\w+)\n(.*?)(?=\nFROM |\Z)", text, re.DOTALL))
+    services = yaml.safe_load((PROJECT / "docker/compose.yaml").read_text())["services"]
+    assert {own["build"]["target"] for own in services.values()} == {"training", "serving"}
+    for target in ("training", "serving", "edge"):
+        assert re.findall(r"^USER (.*)", stages[target], re.M) == ["1000"]
+    allowed = re.findall(r"^!(.*)", (PROJECT / "docker/Dockerfile.dockerignore").read_text(), re.M)
+    copied = {
+        name for line in re.findall(r"^COPY (?!--)(.*)", text, re.M) for name in line.split()[:-1]
+    }
+    assert copied == set(allowed)
+    assert all((PROJECT / name).exists() for name in copied)
+
+
+def test_the_edge_package_asks_for_the_same_versions_as_the_full_one():
+    full, edge = (
+        tomllib.loads((PROJECT / own / "pyproject.toml").read_text())["project"]
+        for own in (".", "hardware")
+    )
+    asked = {
+        name
+        for own in (edge["dependencies"], *edge["optional-dependencies"].values())
+        for name in own
+    }
+    assert asked <= set(full["dependencies"])
+    assert not [name for name in asked if re.match("torch|mne|ray", name)]
+
+
+def test_the_unit_is_valid_and_its_command_is_one_that_we_take(systemd_analyze, tmp_path):
+    text = (PROJECT / "hardware/neurostep-live.service").read_text()
+    (unit := tmp_path / "own.service").write_text(
+        text.replace("/opt/neurostep/bin/neurostep", sys.executable)
+    )
+    done = subprocess.run(
+        [systemd_analyze, "verify", unit], capture_output=True, text=True, check=True
+    )
+    assert "own.service" not in done.stderr
+    values = dict(
+        re.findall(r"^(\w+)=(.*)", (PROJECT / "hardware/neurostep.env").read_text(), re.M)
+    )
+    command = re.sub(
+        r"\$\{?(\w+)\}?", lambda name: values[name[1]], re.search("ExecStart=(.*)", text)[1]
+    )
+    assert not _parser().parse_args(shlex.split(command)[1:]).arm

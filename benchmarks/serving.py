@@ -128,7 +128,9 @@ async def delays(address: str, channels: int, phase: float) -> list[float]:
     chunks = [c.tobytes() for c in rng.normal(0, 20, (40, STREAM_CHUNK, channels)).astype("<f4")]
     await asyncio.sleep(phase)
     async with connect(address, proxy=None, open_timeout=60) as stream:
-        await stream.send(json.dumps({"sampling_rate": STREAM_RATE}))
+        await stream.send(
+            json.dumps({"sampling_rate": STREAM_RATE, "orientation": "samples_by_channels"})
+        )
         await stream.recv()
         start, found = time.monotonic(), []
 

@@ -12,6 +12,7 @@ defaults:
   - override hydra/job_logging: none
 
 scope: person # or pooled: one decoder for everybody
+base: null # a pooled run, from which each person starts
 seed: 0
 output: null # the run folder; by default a new one under runs/
 cache: true # keep cut trials for the next run

@@ -34,7 +34,9 @@ with triton.InferenceServerClient(address, ssl=scheme == "https") as client:
 
 # A stream: describe it, then send [samples, channels] as they come
 with connect(f"{server.replace('http', 'ws', 1)}/stream", additional_headers=headers) as socket:
-    socket.send(json.dumps({"model": model, "channels": channels, "step": 0.25}))
+    socket.send(
+        json.dumps({"model": model, "channels": channels, "orientation": "samples_by_channels"})
+    )
     print(socket.recv(10))
     for chunk in np.array_split(window.T, 10):
         socket.send(chunk.astype("<f4").tobytes())

@@ -2,6 +2,8 @@
 defaults: [_search, _self_]
 
 spaces:
+  auto:
+    variance: {low: 1.0, high: 16.0, log: true}
   ts_lr:
     C: {low: 0.01, high: 100.0, log: true}
   mdm: {}

@@ -16,6 +16,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from neurostep.runtime.errors import NeuroStepError
+
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
@@ -84,6 +86,14 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     safe = ([csv_text(cell) if isinstance(cell, str) else cell for cell in row] for row in lines)
     csv.writer(text, lineterminator="\n").writerows(safe)
     write_text(path, text.getvalue())
+
+
+def unused_path(name: str) -> Path:
+    if (path := Path(name).expanduser()).exists():
+        raise NeuroStepError(
+            f"{path} exists, and a decoder is never overwritten. Choose another -o."
+        )
+    return path
 
 
 def new_run_path(name: str) -> Path:

@@ -110,7 +110,7 @@ def test_an_interrupt_inside_a_finalizer_is_not_lost(monkeypatch):
 
 def test_models_lists_every_decoder_with_a_sentence():
     described = json.loads(succeed("models", "--json").out)
-    assert len(described) == 28 and all(text.endswith(".") for text in described.values())
+    assert len(described) == 29 and all(text.endswith(".") for text in described.values())
     assert "twfb           Window and band" in succeed("models").out
 
 

@@ -79,6 +79,11 @@ def test_an_unplugged_output_switches_all_off_and_comes_back_off(pedal, tmp_path
             assert beats(again) == beats(pedal) == {"OFF"}
 
 
+def test_a_device_cannot_be_wired_twice():
+    with pytest.raises(NeuroStepError, match="named twice"):
+        guarding("serial:x,class=left", "serial:x,class=right")
+
+
 def test_udp_carries_decisions_and_guarded_triggers():
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))

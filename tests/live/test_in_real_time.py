@@ -1,16 +1,20 @@
 """From a headset on one pseudo-terminal to a pedal on another."""
 
 import json
+import math
 import os
 import signal
 import time
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from neurostep.devices.guard import Guard
 from neurostep.devices.replay import Replay
+from neurostep.devices.source import Chunk, Marker
 from neurostep.live.cues import Cues
-from neurostep.live.feed import Feed
+from neurostep.live.feed import Arrival, Feed
 from neurostep.live.loop import Loop
 from neurostep.runtime import load_decoder
 from neurostep.runtime.decisions import Rule
@@ -110,3 +114,31 @@ def test_a_slow_decoder_drops_old_windows_and_ends_on_the_newest(headset_decoder
     assert loop.counts["dropped"] + len(lines) == 77
     assert len(lines) < 20
     assert lines[-1]["time"] == 20
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        Arrival(math.inf, None, "stalled"),
+        Arrival(math.inf, Chunk(np.ones((1, 1)), after_gap=True)),
+        Arrival(math.inf, Chunk(one_channel([1])[:, :1], markers=(Marker(0, "Rest"),))),
+        Arrival(math.inf, Chunk(one_channel([1])[:, :1], markers=(Marker(0, "T0"),))),
+    ],
+)
+def test_a_cue_does_not_outlive_a_stall_a_gap_or_a_cue_to_rest(headset_decoder, ending):
+    decoder, lines = load_decoder(headset_decoder), []
+    stream, cues = (
+        StreamDecoder(decoder, Layout(("Fp1",), 512.0)),
+        Cues(decoder, ["go:feet", "T0:rest"], 60),
+    )
+    loop = Loop(
+        stream, Rule(max_on=30, refractory=0), cues, True, Guard([], False, 1), [lines.append]
+    )
+    feed, imagining = SimpleNamespace(seconds_waiting=0), Chunk(one_channel([1] * 5))
+    loop.take(Arrival(math.inf, imagining._replace(markers=(Marker(0, "go"),))), feed)
+    assert lines[-1]["active"] == "feet"
+    lines.clear()
+    for arrival in (ending, Arrival(math.inf, imagining)):
+        loop.take(arrival, feed)
+    assert lines[-1]["predicted"] == "feet"
+    assert not any(line["active"] for line in lines)

@@ -1,5 +1,7 @@
 """`neurostep record`, and what MNE-BIDS and training make of its files."""
 
+import subprocess
+import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -83,6 +85,16 @@ def test_a_headsets_band_powers_are_recorded_trained_on_and_replayed(tmp_path):
     lines = lines_of(succeed("live", run.path / "models/sub-1.onnx", *flags))
     labels = [event.label for event in read_recording(recorder.header).events]
     assert [line["predicted"] for line in lines[::5]] == labels
+
+
+def test_a_full_disk_leaves_what_was_saved_readable(tmp_path):
+    write_brainvision(planted_recording(), tmp_path / "day.vhdr")
+    words = ["record", tmp_path / "bids", "--subject", "1", "--speed", "50", "--source"]
+    command = [sys.executable, "-Bm", "neurostep", *words, f"replay:{tmp_path / 'day.vhdr'}"]
+    limited = ["sh", "-c", 'ulimit -f 200 && exec "$@"', "sh"]  # blocks of 512 bytes: 25 s
+    done = subprocess.run([*limited, *command], capture_output=True, text=True)
+    assert "first 25.0 s are saved" in done.stderr
+    assert read_recording(*tmp_path.glob("bids/**/*.vhdr")).seconds == 25
 
 
 def test_a_code_that_is_no_bids_label_is_refused(tmp_path):

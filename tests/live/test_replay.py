@@ -40,6 +40,12 @@ def test_a_real_recording_gives_what_predict_gives(real_data, tmp_path):
     assert [line["onset"] for line in lines] == [float(row["onset"]) for row in rows[: len(lines)]]
     found = np.array([line["probabilities"] for line in lines])
     assert found == pytest.approx(probabilities(rows[: len(lines)]), abs=1e-5)
+    trained_on = replay(
+        decoder, file.with_stem("S001R06"), "--seconds", 9, "--events", "T7:both_feet"
+    )
+    assert "was trained on this recording" in trained_on.err
+    assert "No marker was T7" in trained_on.err
+    assert "False triggers/min" in trained_on.err
     report = json.loads((tmp_path / "hits.json").read_text())
     assert report["trials"] == 15
     assert report["hits"] > 2 * report["wrong"]

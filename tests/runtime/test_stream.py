@@ -105,6 +105,7 @@ def switched(shares, rule=RULE, allowed=None):
         ("9999000", "..##..."),
         ("999x999", "..#...."),
         ("99999999999999", "..####........"),  # stuck: once, for max_on
+        ("9999999999x99999909999", "..####..............##"),  # a bad window is no letting go
         ("999099999", "..#....##"),  # refractory
     ],
 )

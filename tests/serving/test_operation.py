@@ -80,6 +80,22 @@ def test_a_deleted_file_is_withdrawn_after_a_grace(lab_decoder, tmp_path, monkey
     assert not own.decoders
 
 
+def test_no_request_slides_to_another_persons_decoder(lab_run, tmp_path, monkeypatch):
+    monkeypatch.setattr(shelf, "GRACE", 0)
+    first = shutil.copytree(lab_run.path / "models", tmp_path / "first")
+    bob = (first / "bob.onnx").rename(tmp_path / "bob")
+    (second := tmp_path / "second").mkdir()
+    own = shelf.Shelf([str(first), str(second)])
+    (first / "ann.onnx").unlink()
+    for name in ("ann", "bob"):
+        shutil.copy(bob, second / f"{name}.onnx")
+    for _ in range(2):
+        own.refresh()
+    assert list(own.decoders) == ["bob"]
+    with pytest.raises(Refusal, match="Name it"):
+        own.get(None)
+
+
 def test_a_full_server_refuses_at_once_and_sigterm_finishes_what_is_under_way(lab_decoder):
     with serving(lab_decoder, "--max-queue", 1, "--max-streams", 1) as server:
         with (

@@ -76,6 +76,19 @@ def test_a_dead_electrode_is_reported_in_every_answer(server, client):
     assert "flat" not in str(server.predict(WINDOWS, model="ann").json()["warnings"])
 
 
+def test_a_dropout_or_clipping_is_reported_with_its_window(server):
+    eeg = WINDOWS.copy()
+    eeg[1, 2, 200:], eeg[2, 4] = eeg[1, 2, 200], eeg[2, 4].clip(None, 1240)
+    (warning, *_) = server.predict(eeg, model="ann").json()["warnings"]
+    assert warning.startswith("F4, Cz: flat, clipped")
+    assert warning.endswith("The windows: 1, 2.")
+
+
+def test_a_description_in_the_address_is_not_ignored(server):
+    for path in ("/predict", INFER):
+        assert "nothing after" in refused(server.post(path + "?unit=V", data="{}"), 400)
+
+
 @pytest.mark.parametrize("binary", [True, False])
 @pytest.mark.parametrize("compression", [None, "gzip", "deflate"])
 def test_tritons_client_gets_the_same(client, expected, binary, compression):
@@ -103,16 +116,20 @@ def test_tritons_client_can_describe_its_signal_and_ask_about_models(client, exp
         client.infer("eve", inputs)
 
 
-@pytest.mark.parametrize("binary", [True, False])
+@pytest.mark.parametrize("binary", ["samples_by_channels", "channels_by_samples", None])
 def test_a_stream_in_chunks_of_any_size_gives_the_files_answers(server, lab_decoder, binary):
     signal = planted_recording(5, trials=3).signal
     windows = [signal[:, first : first + 384] for first in range(0, signal.shape[1] - 383, 32)]
     edges = np.sort(np.random.default_rng(0).integers(0, 700, 30))  # the last chunk is long
     with connect(server.socket + "/stream", proxy=None) as socket:
-        socket.send(json.dumps({"model": "ann", "channels": CHANNELS[::-1]}))
+        socket.send(json.dumps({"model": "ann", "channels": CHANNELS[::-1], "orientation": binary}))
         assert json.loads(socket.recv(60))["ready"]
         for chunk in np.split(signal[::-1], edges, axis=1):
-            socket.send(chunk.T.tobytes() if binary else json.dumps({"eeg": chunk.tolist()}))
+            socket.send(
+                chunk.tobytes("F" if binary[0] == "s" else "C")
+                if binary
+                else json.dumps({"eeg": chunk.tolist()})
+            )
         lines = [json.loads(socket.recv(60)) for _ in windows]
         socket.send(json.dumps({"gap": True, "eeg": signal[::-1, :32].tolist()}))
         after = json.loads(socket.recv(60))
@@ -131,7 +148,11 @@ def test_a_stream_in_chunks_of_any_size_gives_the_files_answers(server, lab_deco
         (['{"model": "ann", "step": 0}'], "step of 0"),
         (['{"model": "ann", "threshold": NaN}'], "threshold"),
         ([b"\0" * 32], "starts with a JSON message"),
-        (['{"model": "ann"}', b"\0" * 33], "no whole samples"),
+        (['{"model": "ann"}', b"\0" * 32], "need their order"),
+        (
+            ['{"model": "ann", "orientation": "samples_by_channels"}', b"\0" * 33],
+            "no whole samples",
+        ),
         (['{"model": "ann"}', '{"eeg": [[1, 2]]}'], "8 channels"),
         (['{"model": "ann"}', "{"], "no valid JSON"),
     ],
@@ -158,6 +179,7 @@ def test_an_upload_gives_the_table_of_predict(server, lab_decoder, tmp_path):
     answer = upload(events="T1,T2", format="json").json()
     assert answer["probabilities"] == pytest.approx(probabilities(rows), abs=1e-6)
     assert refused(upload(events="T9"), 400).startswith("day.vhdr has no event 'T9'")
+    assert "comes twice" in refused(upload(events=["T1", "T2"]), 400)
     assert "events=T1,T2 or every" in refused(upload(), 400)
     assert "none of the uploaded" in refused(upload(every=1, events_file=__file__), 400)
     assert "truncated" in refused(upload({"file": ("a.edf", b"0" * 99)}, every=1), 400)

@@ -14,6 +14,7 @@ from neurostep.cli.streams import add_source_arguments, opened_feed, positive
 from neurostep.runtime.decisions import Rule, movements
 from neurostep.runtime.decoder import Decoder, load_decoder
 from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.recentring import Recentring
 from neurostep.runtime.stream import DEFAULT_STEP, StreamDecoder
 from neurostep.runtime.units import HEADSET_UNITS
 from neurostep.storage import write_text
@@ -61,6 +62,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="which markers cue which class",
     )
     add("--trial-seconds", type=positive, metavar="X", help="default: the marker's own, or 4")
+    add(
+        "--recentre",
+        type=positive,
+        metavar="SECONDS",
+        help="first align to this much signal, such as 60",
+    )
     add("--cued", action="store_true", help="trigger only the cued movement, in its trial")
     add("--report", metavar="FILE", help="write hits, false triggers and delay as JSON")
     add_source_arguments(parser)
@@ -82,6 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
     from neurostep.live.cues import Cues
     from neurostep.live.loop import MAX_DELAY, Loop
     from neurostep.live.outbox import Outbox
+    from neurostep.live.sources import replays_training
 
     rule = Rule(**{own.name: getattr(arguments, own.name) for own in fields(Rule)})
     switches = [address for address in arguments.output if is_switch(address)]
@@ -109,6 +117,14 @@ def run(arguments: argparse.Namespace) -> None:
         stream = StreamDecoder(decoder, feed.layout, arguments.step, feed.name)
         note(["The signal is simulated."] * feed.layout.simulated)
         loop = Loop(stream, rule, cues, arguments.cued, guard, [own.send for own in outboxes])
+        if replays_training(feed, decoder):
+            warn(
+                [
+                    "The decoder was trained on this recording, so its hits flatter it. "
+                    "Replay another."
+                ]
+            )
+        loop.recentring = Recentring(stream, arguments.recentre) if arguments.recentre else None
         loop.run(feed, arguments.seconds)
         if not loop.counts.total() and not feed.stop.is_set():
             raise NeuroStepError("The signal was shorter than one window. Use a longer one.")
@@ -136,6 +152,12 @@ def _check_flags(arguments: argparse.Namespace, decoder: Decoder, has_switches: 
         raise NeuroStepError(
             "This source carries no cues. Add --markers stdin, or --markers lsl:NAME."
         )
+    if arguments.arm and arguments.step > 1:
+        raise NeuroStepError(
+            "With so long a step, bad signal would be noticed late. Use --step 1 or less."
+        )
+    if arguments.report and Path(arguments.report).expanduser().is_dir():
+        raise NeuroStepError(f"--report {arguments.report} is a folder. Name a file.")
     note(decoder.cautions())
     if not arguments.cued and len(movements(decoder.classes)) == len(decoder.classes):
         note(["This decoder has no rest class: it names a movement even while the person rests."])
@@ -150,28 +172,19 @@ def _conclude(loop: "Loop", unread: int, arguments: argparse.Namespace) -> None:
         + [f"{unread} lines gave way to newer ones."] * bool(unread)
     )
     summary = loop.tally.summary()
-    if summary["trials"]:
-        _print_tally(summary)
-    elif arguments.events or arguments.cued or arguments.report:
-        warn(
-            [
-                f"No marker was a cue (others: {listing(sorted(loop.cues.other_labels))}). "
-                "Check --events."
-            ]
-        )
-    elif labels := sorted(loop.cues.other_labels):
-        note(
-            [
-                f"For hits and false triggers, say which of {listing(labels)} cue which class with "
-                "--events."
-            ]
-        )
+    others = listing(sorted(loop.cues.other_labels))
+    if summary["trials"] or arguments.events or arguments.report:
+        _print_tally(summary, arguments.cued)
+    if unseen := loop.cues.unseen():
+        warn([f"No marker was {listing(unseen)}. Check --events."])
+    if loop.cues.other_labels:
+        note([f"Markers that cue no class, so their time counts as rest: {others}. See --events."])
     if arguments.report:
         facts = {"format_version": 1, **summary, "windows": dict(+loop.counts)}
         write_text(Path(arguments.report).expanduser(), json.dumps(facts, indent=2) + "\n")
 
 
-def _print_tally(summary: dict[str, Any]) -> None:
+def _print_tally(summary: dict[str, Any], is_cued: bool) -> None:
     def shown(value: float | None) -> str:
         return "-" if value is None else f"{value:.2f}"
 
@@ -192,3 +205,4 @@ def _print_tally(summary: dict[str, Any]) -> None:
         print_table(
             [("Threshold", "Hits", "Wrong class", "False triggers/min of rest", "Delay, s"), *rows]
         )
+    note(["With --cued, only a trial's own movement can trigger, and only in it."] * is_cued)

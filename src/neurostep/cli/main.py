@@ -15,6 +15,7 @@ from tqdm import tqdm
 import neurostep
 from neurostep.cli import (
     bench,
+    calibrate,
     clean,
     compare,
     devices,
@@ -24,6 +25,7 @@ from neurostep.cli import (
     models,
     optimize,
     predict,
+    recentre,
     record,
     report,
     resume,
@@ -37,6 +39,8 @@ _INSTALL = "Use the full package neurostep, or an extra of neurostep-edge: train
 _HYDRA_COMMANDS = {"train": train, "sweep": sweep}
 _COMMANDS = {
     "resume": resume,
+    "calibrate": calibrate,
+    "recentre": recentre,
     "models": models,
     "report": report,
     "compare": compare,

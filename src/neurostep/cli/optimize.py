@@ -6,6 +6,7 @@ from pathlib import Path
 
 from neurostep.cli.common import add_read_options, names, note, print_table
 from neurostep.data.formats.options import options_from
+from neurostep.storage import unused_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     from neurostep.training.optimization import Recipe, optimize
 
     recipe = Recipe(not arguments.no_int8, arguments.prune, arguments.tolerance)
-    paths = Path(arguments.model), Path(arguments.output).expanduser()
+    paths = Path(arguments.model), unused_path(arguments.output)
     facts = optimize(
         *paths, arguments.recordings, arguments.events, options_from(arguments), recipe
     )

@@ -13,7 +13,7 @@ from neurostep.runtime.errors import NeuroStepError, unknown_name
 
 # Whatever these hold is text: a path may have spaces, commas, accents or `${`.
 _TEXT_KEYS = re.compile(
-    r"output|compute\.address|dataset\.(root|save_to|pattern|url|checksum|unit|variable|stream|trigger|encoding"
+    r"output|base|compute\.address|dataset\.(root|save_to|pattern|url|checksum|unit|variable|stream|trigger|encoding"
     r"|events|events_file|events_column)"
 )
 _RAY_KEYS = {f"compute.{key}" for key in ("address", "gpus", "workers", "patience")}

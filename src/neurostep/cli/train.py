@@ -9,6 +9,7 @@ Train decoders, score them on held-out trials, and export each as one ONNX file.
 
 {groups}
   scope       person, pooled
+  base        a pooled run to start each person from
   output      the run folder (default: a new one under runs/)
   controls    false skips the shuffled and frontal controls
   permutations, learning_curve, figures, baseline, logger, seed, cache

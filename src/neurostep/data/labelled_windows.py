@@ -52,8 +52,9 @@ def labelled_windows(
         windows.append(resample(cut.windows, rate, decoder.window_samples, decoder.sampling_rate))
         labels += [decoder.classes.index(found[index][1]) for index in cut.kept]
         counts += cut.counts
-    return (
-        np.concatenate(windows),
-        np.array(labels, int),
-        [f"{text}." for text in describe_counts(counts)],
-    )
+    notes = [f"{text}." for text in describe_counts(counts)]
+    if absent := [name for index, name in enumerate(decoder.classes) if index not in labels]:
+        notes.append(
+            f"No trial is of {listing(absent)}, so that is not measured. Add it to --events."
+        )
+    return np.concatenate(windows), np.array(labels, int), notes

@@ -16,6 +16,11 @@ HEARTBEAT = 0.1  # seconds
 _RETRY = 1.0
 
 
+def _say(text: str) -> None:
+    """From another thread: a terminal that is paused must not hold up the heartbeat."""
+    threading.Thread(target=logger.warning, args=("%s", text), daemon=True).start()
+
+
 @dataclass(eq=False)
 class Wired:
     name: str
@@ -87,16 +92,17 @@ class Guard:
         if self._on:
             # Half: the decider keeps the whole pause, in signal that comes with jitter.
             self._on, self._rests_until = None, time.monotonic() + self._refractory / 2
+            self._wake.set()
 
     def _keep_beating(self) -> None:
         tried_at = 0.0
         try:
             while not self._is_closing:
                 self._wake.clear()
-                movement, now = self.on, time.monotonic()
                 for output in self.outputs:
                     if output.is_open:
-                        self._beat(output, output.movement == movement)
+                        self._beat(output, output.movement == self.on)
+                movement, now = self.on, time.monotonic()
                 if now - tried_at > _RETRY and not movement:
                     tried_at = now
                     self._reopen()
@@ -117,20 +123,15 @@ class Guard:
             with self._lock:
                 self._switch_off()
                 output.is_open = False
-            self._wake.set()
             with contextlib.suppress(Exception):
                 output.switch.close()
-            logger.warning(
-                "Warning: The output %s is lost (%s). All stay off until it is back.",
-                output.name,
-                cause_of(error),
-            )
+            _say(f"Warning: The output {output.name} is lost ({cause_of(error)}). All stay off.")
 
     def _reopen(self) -> None:
         for output in (output for output in self.outputs if not output.is_open):
             with contextlib.suppress(OSError, NeuroStepError):
                 self._open(output)
-                logger.info("Note: The output %s is back.", output.name)
+                _say(f"Note: The output {output.name} is back.")
 
     def _close_all(self) -> None:
         for output in (output for output in self.outputs if output.is_open):

@@ -24,8 +24,8 @@ class Replay(Source):
         gaps: Sequence[tuple[int, int]] = (),
         speed: float = 1.0,
     ) -> None:
-        self._signal, self._layout, self._gaps = signal, layout, gaps
-        self._markers = sorted(markers)
+        self.signal, self._layout, self._gaps = signal, layout, gaps
+        self.markers = sorted(markers)
         self._edges = sorted({edge for gap in gaps for edge in gap} | {signal.shape[1]})
         self._pace, self.is_paced = speed * layout.sampling_rate, math.isfinite(speed)
         self._at, self._start = 0, 0.0
@@ -36,12 +36,12 @@ class Replay(Source):
         return self._layout
 
     def read(self) -> list[Chunk]:
-        if self._at >= self._signal.shape[1]:
+        if self._at >= self.signal.shape[1]:
             raise EOFError
         if not self._block.shape[1]:
             edge = self._edges[bisect.bisect(self._edges, self._at)]
-            end = min(edge, self._at + _BLOCK_VALUES // len(self._signal))
-            self._block = self._signal[:, self._at : end]
+            end = min(edge, self._at + _BLOCK_VALUES // len(self.signal))
+            self._block = self.signal[:, self._at : end]
         count = self._block.shape[1]
         if self.is_paced:
             time.sleep(POLL / 5)
@@ -51,9 +51,9 @@ class Replay(Source):
         first, self._at = self._at, self._at + count
         samples, self._block = self._block[:, :count], self._block[:, count:]
         low, high = (
-            bisect.bisect_left(self._markers, (at,)) for at in (first or -math.inf, self._at)
+            bisect.bisect_left(self.markers, (at,)) for at in (first or -math.inf, self._at)
         )
-        markers = tuple(own._replace(sample=own.sample - first) for own in self._markers[low:high])
+        markers = tuple(own._replace(sample=own.sample - first) for own in self.markers[low:high])
         is_bad = any(start <= first < end for start, end in self._gaps)
         return [Chunk(samples, (first, first) in self._gaps, "gap" if is_bad else None, markers)]
 

@@ -13,7 +13,8 @@ def matrices(model: onnx.ModelProto) -> list[str]:
     floats = (onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE)
     own = [t for t in model.graph.initializer if t.data_type in floats and len(t.dims) > 1]
     own = sorted((t for t in own if np.prod(t.dims) >= _FEWEST_VALUES), key=lambda t: -t.ByteSize())
-    return [tensor.name for tensor in own]
+    inputs = {port.name for port in model.graph.input}
+    return [tensor.name for tensor in own if tensor.name not in inputs]
 
 
 def with_int8(model: onnx.ModelProto, name: str) -> onnx.ModelProto:

@@ -25,6 +25,7 @@ class Graph:
         self.nodes: list[onnx.NodeProto] = []
         self.initializers: list[onnx.TensorProto] = []
         self._constants: dict[tuple[str, tuple[int, ...], bytes], str] = {}
+        self.optional: list[onnx.ValueInfoProto] = []  # inputs whose default is an initializer
         self._numbers = itertools.count()
 
     def new_name(self, hint: str) -> str:
@@ -36,6 +37,10 @@ class Graph:
             self._constants[key] = self.new_name("constant")
             self.initializers.append(numpy_helper.from_array(value, self._constants[key]))
         return self._constants[key]
+
+    def optional_input(self, name: str, default: np.ndarray) -> None:
+        self.initializers.append(stored := numpy_helper.from_array(default, name))
+        self.optional.append(helper.make_tensor_value_info(name, stored.data_type, default.shape))
 
     def node(
         self, operator: str, inputs: Sequence[str], outputs: int = 1, used: int = 0, **attrs: Any
@@ -56,7 +61,7 @@ class Graph:
         graph = helper.make_graph(
             nodes[::-1],
             "neurostep",
-            [_port(source.name, source)],
+            [_port(source.name, source), *self.optional],
             [_port(output_name, result)],
             [constant for constant in self.initializers if constant.name in needed],
         )

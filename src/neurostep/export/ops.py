@@ -152,3 +152,11 @@ def constant(like: Array, value: np.ndarray) -> Array:
         return value
     value = value.astype(like.dtype)
     return Tensor(like.graph, like.graph.constant(value), value)
+
+
+def replaceable(like: Array, name: str, default: np.ndarray) -> Array:
+    """`default`; in the graph of `like`, an input that may be left out."""
+    if not isinstance(like, Tensor):
+        return default
+    like.graph.optional_input(name, default)
+    return Tensor(like.graph, name, default)

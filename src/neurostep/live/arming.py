@@ -1,5 +1,6 @@
 """Which outputs may be armed, and for which movement."""
 
+import re
 from collections.abc import Sequence
 
 from neurostep.devices.guard import Wired
@@ -10,9 +11,13 @@ from neurostep.runtime.errors import NeuroStepError, listing, unknown_name
 
 
 def wire(addresses: Sequence[str], classes: Sequence[str]) -> list[Wired]:
-    outputs, known = [], movements(classes)
+    outputs, known, places = [], movements(classes), set[str]()
     for address in addresses:
         switch, movement = make_switch(address)
+        place = re.sub(r",(class|baud|heartbeat)=[^,]*", "", address)
+        if place in places:  # each would undo what the other says
+            raise NeuroStepError(f"{place} is named twice. A device can follow one movement only.")
+        places.add(place)
         if movement is None and len(known) != 1:
             raise NeuroStepError(
                 f"This decoder knows {listing(known)}. Say which switches {address} on, "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from neurostep.data.formats.kinds import SHORTEST_TRIAL
 from neurostep.data.recording import event_classes, labels_called
 from neurostep.devices.markers import UNNAMED
-from neurostep.runtime.decisions import movements
+from neurostep.runtime.decisions import RESTING, movements
 from neurostep.runtime.decoder import Decoder
 
 _USUAL_TRIAL = 4.0  # seconds
@@ -24,9 +24,10 @@ class Cues:
         self, decoder: Decoder, events: Sequence[str] = (), trial_seconds: float | None = None
     ) -> None:
         self.meanings, self._movements = (
-            event_classes(events, decoder.classes),
+            event_classes(events, [*decoder.classes, "rest"] if events else decoder.classes),
             movements(decoder.classes),
         )
+        self._named, self._seen = list(self.meanings) if events else [], set[str]()
         if len(self._movements) == 1:
             self.meanings.setdefault(UNNAMED, self._movements[0])
         self.window = decoder.window_samples / decoder.sampling_rate
@@ -38,18 +39,29 @@ class Cues:
     def add(self, onset: float, label: str, duration: float) -> None:
         names = (name for event, name in self.meanings.items() if labels_called(event, [label]))
         name = self.meanings.get(label) or next(names, None)
-        if name is None:
+        if name is None and label.casefold() not in RESTING | {"stop"}:
             self.other_labels |= {label} if len(self.other_labels) < 20 else set()
             return
-        # Any new cue, a cue to rest too, ends the trial before it.
-        if self.recent and self.recent[-1].onset < onset < self.recent[-1].end:
-            self.recent[-1] = self.recent[-1]._replace(end=onset)
-        if name in self._movements:
+        self._seen.add(label)
+        self.end_trial(onset, unless_new=True)  # any cue does, a cue to rest too
+        if name and name in self._movements:
             seconds = self._trial_seconds or (
                 duration if duration >= SHORTEST_TRIAL else self._usual
             )
             self.recent.append(Trial(onset, onset + seconds, name))
             self.count += 1
+
+    def end_trial(self, time: float, unless_new: bool = False) -> None:
+        if (
+            self.recent
+            and time < (last := self.recent[-1]).end
+            and not (unless_new and time == last.onset)
+        ):
+            self.recent[-1] = last._replace(end=time)
+
+    def unseen(self) -> list[str]:
+        """The events that the user named, and that never came."""
+        return [event for event in self._named if not labels_called(event, self._seen)]
 
     def allowed(self, time: float) -> set[str]:
         """The cued movement, from when half of a window follows its cue until its trial ends."""

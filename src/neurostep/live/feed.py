@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 STALL = 0.5  # seconds without a sample, beyond the length of the last chunk
 _GIVE_UP = 3.0  # more seconds, after which a silent source is closed and opened again
 _RETRY = 0.5
+_UNPLACED = "Warning: The marker '%s' has no signal at its time, and is left out."
 _BACKLOG = 60.0  # seconds of signal kept for a reader that has stopped
 
 
@@ -94,6 +95,8 @@ class Feed:
         self.stop.set()
         if self._thread.is_alive():
             self._thread.join(5)
+        while not self._marks.empty():
+            logger.warning(_UNPLACED, self._marks.get()[0])
 
     @property
     def seconds_waiting(self) -> float:
@@ -193,9 +196,7 @@ class Feed:
             if self._fault is None and self._has_begun and abs(when - clock) < _BACKLOG:
                 markers.append(Marker(last + (when - clock) * self.layout.sampling_rate, label))
             else:
-                logger.warning(
-                    "Warning: The marker '%s' has no signal at its time, and is left out.", label
-                )
+                logger.warning(_UNPLACED, label)
         return chunk._replace(markers=tuple(markers))
 
     def _deliver(self, chunks: list[Chunk], now: float) -> None:

@@ -16,6 +16,7 @@ from neurostep.runtime.decisions import Decider, Rule
 from neurostep.runtime.decoder import odd_channel_warning
 from neurostep.runtime.errors import listing
 from neurostep.runtime.faults import ADVICE
+from neurostep.runtime.recentring import Recentring
 from neurostep.runtime.stream import Answer, StreamDecoder, Window
 
 logger = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ class Loop:
         self.counts = Counter[str]()  # windows: decoded, dropped, or their fault
         self._listeners, self._advised = listeners, dict[str, float]()
         self._is_behind = False
+        self.recentring: Recentring | None = None
 
     def run(self, feed: Feed, seconds: float = math.inf) -> None:
         try:
@@ -50,10 +52,18 @@ class Loop:
     def take(self, arrival: Arrival, feed: Feed) -> None:
         stream, rate = self.stream, self.stream.layout.sampling_rate
         arrived, chunk, fault = arrival
+        if chunk is None or chunk.after_gap:  # the trial has gone on without the signal
+            self.cues.end_trial(stream.seconds)
         if chunk is None:
             return self.decide(Answer(None, stream.seconds, fault=fault))
+        if chunk.after_gap or chunk.fault:  # now, and not at the next window
+            self.decider.update(Answer(None, stream.seconds, fault="gap"))
+            self.guard.drive(None)
         for sample, label, duration in chunk.markers:
+            known = len(self.cues.other_labels)
             self.cues.add(stream.seconds + sample / rate, label, duration)
+            if self.is_cued and len(self.cues.other_labels) > known:
+                logger.warning("Warning: The marker '%s' is no cue, and is ignored.", label)
         end = stream.seconds + chunk.samples.shape[1] / rate
         for window in stream.windows(chunk.samples, chunk.after_gap, chunk.fault):
             newer = end - stream.seconds + feed.seconds_waiting
@@ -81,6 +91,8 @@ class Loop:
         self._advise(answer)
 
     def _answer(self, window: Window) -> Answer:
+        if self.recentring and self.recentring.matrix is None:
+            return self.recentring.take(window)
         try:
             return self.stream.answer(window)
         except ServerAway:

@@ -17,7 +17,7 @@ from neurostep.data.formats import brainvision
 from neurostep.data.formats.kinds import channel_kinds
 from neurostep.data.recording import Event
 from neurostep.devices.source import Chunk
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, cause_of
 from neurostep.runtime.stream import Layout
 from neurostep.runtime.units import HEADSET_UNITS, microvolts_per
 from neurostep.storage import csv_text, write_text
@@ -63,11 +63,17 @@ def _row(*cells: object) -> str:
     )
 
 
-def _append(path: Path, content: bytes) -> None:
-    with path.open("ab") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+def _append(path: Path, content: bytes, unit: int = 0) -> None:
+    """If it fails, whole `unit`s of bytes stay, or else nothing."""
+    with path.open("ab", buffering=0) as file:
+        before, left = file.tell(), memoryview(content)
+        try:
+            while left:
+                left = left[file.write(left) :]
+            os.fsync(file.fileno())
+        except OSError:
+            file.truncate(file.tell() // unit * unit if unit else before)
+            raise
 
 
 class Recorder:
@@ -87,12 +93,14 @@ class Recorder:
             list[Event](),
             list[tuple[int, int]](),
         )
-        self._synced_at = -SYNC_EVERY
+        self._synced_at, self._has_failed = -SYNC_EVERY, False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._has_failed:
+            return
         self.sync(is_due=True)
         if not self.samples:
             self._data.unlink()
@@ -126,7 +134,27 @@ class Recorder:
         ):
             return
         self._synced_at, chunks, self._chunks = now, self._chunks, []
-        _append(self._data, b"".join(chunk.tobytes() for chunk in chunks))
+        try:
+            self._store(chunks)
+        except OSError as error:
+            self._has_failed = True
+            saved = (
+                self._data.stat().st_size
+                / 4
+                / len(self._layout.channels)
+                / self._layout.sampling_rate
+            )
+            raise NeuroStepError(
+                f"{self._data} cannot be written ({cause_of(error)}). Its first {saved:.1f} s are "
+                "saved. Free some space, and record again."
+            ) from error
+
+    def _store(self, chunks: list[np.ndarray]) -> None:
+        _append(
+            self._data,
+            b"".join(chunk.tobytes() for chunk in chunks),
+            4 * len(self._layout.channels),
+        )
         if not self.header.exists():
             self._write_description()
         due = [event for event in self._events if event.onset < self.seconds]

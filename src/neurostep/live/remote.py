@@ -45,6 +45,11 @@ class RemoteDecoder(Decoder):
             self.close()  # it opens again by itself
         super().__init__(cast(Any, None), metadata, metadata["version"])
 
+    def check_recentring(self) -> None:
+        raise NeuroStepError(
+            "A server's decoder is shared. Use `neurostep recentre`, and serve its file."
+        )
+
     def close(self) -> None:
         self._connection.close()
 

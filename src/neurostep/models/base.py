@@ -2,7 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -35,6 +36,46 @@ class SignalInfo:
     classes: tuple[str, ...] = ()  # their names, where the labels are numbers
 
 
+@dataclass(frozen=True, eq=False)
+class Base:
+    """What a pooled run has learned, for a person's decoder to start from."""
+
+    signal: SignalInfo
+    checkpoint: bytes
+    dataset: str = ""
+    people: tuple[str, ...] = ()
+    sample: tuple[str, ...] = ()  # digests of some of its training windows
+    alarms: tuple[str, ...] = ()
+    simulated: bool = False
+
+    def rows_of(self, channels: Sequence[str]) -> np.ndarray:
+        """Each channel's place among the base's, or -1."""
+        places = {name.casefold(): row for row, name in enumerate(self.signal.channels)}
+        return np.array([places.get(name.casefold(), -1) for name in channels])
+
+    def columns_of(self, classes: Sequence[str]) -> np.ndarray:
+        known = self.signal.classes
+        return np.array([known.index(name) if name in known else -1 for name in classes])
+
+    def overlaps(self, channels: Sequence[str]) -> bool:
+        return bool(np.sum(self.rows_of(channels) >= 0) >= min(2, len(self.signal.channels)))
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        try:
+            yield
+        except NeuroStepError:
+            raise
+        except Exception as error:  # a damaged archive can fail in any way
+            raise NeuroStepError(
+                "The base's checkpoint is damaged. Copy its folder again."
+            ) from error
+
+    def check_version(self, version: int, known: int) -> None:
+        if version > known:
+            raise NeuroStepError("A newer NeuroStep made the base. Upgrade NeuroStep.")
+
+
 class View(NamedTuple):
     """Covariances `[trials, channels, channels]` that a model looks at, and its CSP filters."""
 
@@ -61,7 +102,12 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
     # in float32, rounding would now and then put the graph on the other side of one.
     dtype: ClassVar[type] = np.float64
     is_network: ClassVar[bool] = False
-    logs = cast(Logs | None, None)  # where a network's training is logged; no parameter
+    usual_alignment: ClassVar[str | None] = None  # where preprocess.align is null
+    takes_a_base: ClassVar[bool] = False
+    # Set by a run, and no parameters.
+    logs = cast(Logs | None, None)  # where a network's training is logged
+    people = cast(np.ndarray | None, None)  # whose each training trial is
+    base = cast(Base | None, None)
 
     def check(self) -> None:
         """Raise a NeuroStepError if this model cannot serve `self.signal`."""
@@ -135,6 +181,13 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
                 f"{type(self).__name__} needs channels and a rate. Pass signal=SignalInfo(...)."
             )
         return self.signal
+
+    def class_names(self) -> tuple[str, ...]:
+        known = self.described_signal.classes
+        is_numbered = known and np.issubdtype(self.classes_.dtype, np.integer)
+        if is_numbered and not 0 <= self.classes_[0] <= self.classes_[-1] < len(known):
+            raise NeuroStepError("Labels must count signal.classes from 0. Or give their names.")
+        return tuple(known[own] if is_numbered else str(own) for own in self.classes_)
 
     def like_training(self, X: np.ndarray) -> np.ndarray:
         """`X`, checked against the windows that the model was fitted on."""

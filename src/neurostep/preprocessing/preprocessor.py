@@ -1,15 +1,17 @@
 """The computation from a raw window to a model's input. Training and the graph both run it."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from neurostep.data import filters, ica
+from neurostep.data.formats.kinds import is_near_eyes
 from neurostep.data.trials import Trials
 from neurostep.export import ops
 from neurostep.export.graph import Array
 from neurostep.models.base import SignalInfo
 from neurostep.preprocessing.settings import MAX_WINDOW_SAMPLES, Preprocess
+from neurostep.runtime.alignment import ALIGNMENT_NAME, RIDGE, alignment_matrix
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.runtime.units import MICROVOLTS
@@ -19,16 +21,27 @@ _CHUNK_VALUES = 2**21
 
 
 class Preprocessor:
-    """Offset, artifact components, reference, filter and rate, in that order."""
+    """Offset, artifact components, reference, alignment, filter and rate, in that order."""
 
-    def __init__(self, settings: Preprocess, trials: Trials, dtype: type = np.float32) -> None:
+    def __init__(
+        self,
+        settings: Preprocess,
+        trials: Trials,
+        dtype: type = np.float32,
+        skip_eyes: bool = False,
+    ) -> None:
         """Takes only the layout from `trials`; `fit` learns from their signal."""
         self.settings, self.dtype = settings, dtype
         self.channels, self.rate = trials.channels, trials.sampling_rate
         self.samples, self.is_voltage = trials.windows.shape[2], trials.unit == MICROVOLTS
         self._check(min(self.rate, trials.recorded_rate))
         kept, self._reference = self._referencing()
+        far = [i for i, row in enumerate(kept) if not is_near_eyes(self.channels[row])]
+        if skip_eyes and 0 < len(far) < len(kept):
+            whole = np.eye(len(kept)) if self._reference is None else self._reference
+            kept, self._reference = [kept[i] for i in far], whole[far]
         self._spatial = self._reference
+        self._matrix: np.ndarray | None = None
         self.removed_components: list[tuple[str, float]] = []
         rate = settings.resample or self.rate
         self.output = SignalInfo(
@@ -58,10 +71,39 @@ class Preprocessor:
             self.removed_components = [found.labels()[index] for index in removed]
             removal = found.removal(removed)
             self._spatial = removal if self._reference is None else self._reference @ removal
+        if recipe := self.alignment:
+            self._matrix = alignment_matrix(windows, self.rate, recipe)
         return self
 
-    def apply(self, x: Array) -> Array:
-        """`[batch, channels, samples]`, as an array or a tensor."""
+    @property
+    def alignment(self) -> dict[str, Any] | None:
+        """What `alignment_matrix` needs, as JSON."""
+        if not self.settings.align:
+            return None
+        spatial = None if self._spatial is None else self._spatial.tolist()
+        return {
+            "method": self.settings.align,
+            "ridge": RIDGE,
+            "band": self.output.band,
+            "spatial": spatial,
+        }
+
+    def transform_by_person(self, windows: np.ndarray, people: np.ndarray) -> np.ndarray:
+        """For training: each person is aligned by their own windows, and not by everybody's."""
+        names = list(dict.fromkeys(people.tolist()))
+        if not (recipe := self.alignment) or len(names) == 1:
+            return self.transform(windows)
+        result: np.ndarray = np.empty(
+            (len(windows), len(self.output.channels), self.output.samples), self.dtype
+        )
+        for own in (people == name for name in names):
+            result[own] = self.transform(
+                windows[own], alignment_matrix(windows[own], self.rate, recipe)
+            )
+        return result
+
+    def apply(self, x: Array, matrix: np.ndarray | None = None) -> Array:
+        """`[batch, channels, samples]`, as an array or a tensor. `matrix` is another alignment."""
         settings, x = self.settings, ops.cast(x, self.dtype)
         if self.is_voltage:
             # First, and exactly: float32 sums would lose the EEG beside an offset of 60,000 uV.
@@ -70,6 +112,8 @@ class Preprocessor:
                 x = x - ops.mean(x, 2)
         if self._spatial is not None:
             x = self._spatial.astype(self.dtype) @ x
+        if (matrix := self._matrix if matrix is None else matrix) is not None:
+            x = ops.cast(ops.replaceable(x, ALIGNMENT_NAME, matrix), self.dtype) @ x
         band = settings.band if settings.filter == "cosine" else None
         if band or settings.notch:
             for factor in filters.cosine_filter(self.samples, self.rate, band, settings.notch):
@@ -86,7 +130,7 @@ class Preprocessor:
             x = ops.project(x, resampling_matrix(self.samples, self.rate, *new))
         return x
 
-    def transform(self, windows: np.ndarray) -> np.ndarray:
+    def transform(self, windows: np.ndarray, matrix: np.ndarray | None = None) -> np.ndarray:
         """`apply` to any number of raw windows, a few at a time."""
         result: np.ndarray = np.empty(
             (len(windows), len(self.output.channels), self.output.samples), self.dtype
@@ -94,7 +138,7 @@ class Preprocessor:
         widening = self.settings.smoothing_samples if self.settings.filter == "moving_median" else 1
         step = max(1, _CHUNK_VALUES // (len(self.channels) * self.samples * widening))
         for first in range(0, len(windows), step):
-            result[first : first + step] = self.apply(windows[first : first + step])
+            result[first : first + step] = self.apply(windows[first : first + step], matrix)
         return result
 
     def _referencing(self) -> tuple[list[int], np.ndarray | None]:
@@ -124,10 +168,10 @@ class Preprocessor:
                 "Lower preprocess.length, or export the recordings at a lower rate."
             )
         for_voltages = (settings.passband, settings.notch, settings.reference, settings.reject)
-        if not self.is_voltage and (any(for_voltages) or settings.ica):
+        if not self.is_voltage and (any(for_voltages) or settings.ica or settings.align):
             raise NeuroStepError(
-                "A headset's band powers are no raw signal: bands, references, amplitude limits "
-                "and ICA make no sense on them. Use preprocess=rows."
+                "A headset's band powers are no raw signal: bands, references, amplitude limits, "
+                "alignment and ICA make no sense on them. Use preprocess=rows."
             )
         if settings.resample and settings.resample > self.rate:
             raise NeuroStepError(

@@ -29,6 +29,7 @@ class Preprocess:
     reject: PositiveFloat | None = None
     missing: Missing = "refuse"
     outliers: PositiveFloat | None = None
+    align: Literal["euclidean", "riemann"] | None = None
     ica: bool = False
     ica_components: Annotated[int, Field(ge=2)] = 15
     ica_threshold: Annotated[float, Field(ge=0, le=1)] = 0.9

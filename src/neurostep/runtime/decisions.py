@@ -48,7 +48,7 @@ class Decider:
         self.active: str | None = None
         self._mean = self._even = np.full(len(classes), 1 / len(classes))
         self._leader: str | None = None
-        self._is_spent = False
+        self._spent: str | None = None
         self._time: float | None = None
         self._leads_since = self._on_since = 0.0
         self._ready_at = -math.inf
@@ -60,18 +60,29 @@ class Decider:
         if allowed is not None and leader not in allowed:
             leader = None
         if leader != self._leader:
-            self._leader, self._leads_since, self._is_spent = leader, time, False
+            self._leader, self._leads_since = leader, time
+        if self._spent and leader != self._spent and self._has_let_go(answer, allowed):
+            self._spent = None
         if self.active:
             is_over = time - self._on_since >= rule.max_on - _ROUNDING
             if leader != self.active or is_over:
                 # A decoder that is stuck on a class must let go before it triggers again.
-                self._is_spent = leader == self.active
+                self._spent = leader if leader == self.active else self._spent
                 self.active, self._ready_at = None, time + rule.refractory
             return False
         is_due = time + _ROUNDING >= max(self._leads_since + rule.dwell, self._ready_at)
-        if leader and is_due and not self._is_spent:
+        if leader and is_due and leader != self._spent:
             self.active, self._on_since = leader, time
         return self.active is not None
+
+    def _has_let_go(self, answer: Answer, allowed: Collection[str] | None) -> bool:
+        """A bad window shows nothing: on a poor link, each would let a stuck decoder go again."""
+        if allowed is not None and self._spent not in allowed:
+            return True
+        if answer.probabilities is None or answer.channels:
+            return False
+        own = answer.probabilities[self.classes.index(str(self._spent))]
+        return bool(own < self.rule.threshold or own < answer.probabilities.max())
 
     def _leading(self, answer: Answer) -> str | None:
         """The movement whose smoothed probability is highest, and over the threshold."""

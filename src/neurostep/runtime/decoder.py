@@ -12,26 +12,30 @@ import onnxruntime
 from numpy.typing import ArrayLike
 
 from neurostep.runtime import windows as windowing
+from neurostep.runtime.alignment import ALIGNMENT_NAME, alignment_matrix
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.errors import NeuroStepError, first_line, listing
+from neurostep.runtime.faults import held_channels
 from neurostep.runtime.metadata import INPUT_NAME, METADATA_KEY, OUTPUT_NAME, parse_metadata
 from neurostep.runtime.units import MICROVOLTS, amplitudes, check_amplitude, microvolts_per
 
 logger = logging.getLogger(__name__)
 MAX_FILE_BYTES = 2**30
 BATCH_SIZE = 64
+_FEWEST_TO_RECENTRE = 5
 _REMEDY = "Use an .onnx file from the models folder of a run."
 ODD_CHANNEL_FACTOR = 8
 SILENCE = 0.01  # uV
 _ODD_CHANNELS = (
-    "%s: flat, or far weaker or stronger than in training, in some windows. "
+    "%s: flat, clipped, or far weaker or stronger than in training, in some windows. "
     "Their answers may be wrong. Check the electrodes and the amplifier's gain."
 )
 
 
 class Assessment(NamedTuple):
     probabilities: np.ndarray  # [batch, classes]
-    odd_channels: list[str]  # flat, or far weaker or stronger than in training, in some window
+    odd_channels: list[str]  # flat, clipped, or far weaker or stronger than in training
+    odd_windows: list[int]  # those that have such a channel
 
 
 def odd_channel_warning(names: Sequence[str]) -> str:
@@ -45,10 +49,12 @@ def open_session(model: bytes) -> onnxruntime.InferenceSession:
     return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
 
 
-def run_session(session: onnxruntime.InferenceSession, windows: np.ndarray) -> np.ndarray:
+def run_session(
+    session: onnxruntime.InferenceSession, windows: np.ndarray, **more: np.ndarray
+) -> np.ndarray:
     """float32 `[batch, channels, samples]` to `[batch, classes]`, in bounded memory."""
     batches = (windows[i : i + BATCH_SIZE] for i in range(0, len(windows), BATCH_SIZE))
-    return np.concatenate([session.run([OUTPUT_NAME], {INPUT_NAME: b})[0] for b in batches])
+    return np.concatenate([session.run([OUTPUT_NAME], {INPUT_NAME: b, **more})[0] for b in batches])
 
 
 class Decoder:
@@ -67,6 +73,10 @@ class Decoder:
         self.window_start: float = metadata["window_start"]
         self.unit: str = metadata.get("unit", MICROVOLTS)
         self.simulated: bool = metadata.get("simulated", False)
+        usual = metadata.get("channel_amplitudes") or [0] * len(self.channels)
+        self._usual = np.array(usual)
+        self.live_channels = self._usual > SILENCE  # a mask; a reference is flat by nature
+        self._overrides: dict[str, np.ndarray] = {}
         self._warned_of: set[str] = set()
 
     def predict_proba(
@@ -82,7 +92,7 @@ class Decoder:
         `channels`, `sampling_rate` (Hz) and `unit` describe `eeg`, and default to the decoder's
         own. Channels may come in any order and spelling, among others that are ignored.
         """
-        probabilities, odd = self.assess(eeg, channels, sampling_rate, unit)
+        probabilities, odd, _ = self.assess(eeg, channels, sampling_rate, unit)
         if names := [name for name in odd if name not in self._warned_of]:
             self._warned_of.update(names)  # or a stream would repeat it for ever
             logger.warning("Warning: " + _ODD_CHANNELS, listing(names))
@@ -96,6 +106,46 @@ class Decoder:
         unit: str | None = None,
     ) -> Assessment:
         """As `predict_proba`, but it returns the odd channels, and logs nothing."""
+        given, windows = self._prepared(eeg, channels, sampling_rate, unit)
+        if not len(windows):
+            return Assessment(np.empty((0, len(self.classes)), np.float32), [], [])
+        probabilities = self._run(windows)
+        if not np.isfinite(probabilities).all():
+            raise NeuroStepError("The signal has values too large to decode. Check its unit.")
+        is_odd = self._odd(given, windows, sampling_rate or self.sampling_rate)
+        names = [self.channels[row] for row in np.flatnonzero(is_odd.any(axis=0))]
+        return Assessment(probabilities, names, np.flatnonzero(is_odd.any(axis=1)).tolist())
+
+    def recentre(self, eeg: ArrayLike, **description: Any) -> np.ndarray:
+        """From now on, align by these unlabelled windows: about a minute of them.
+
+        Takes the arguments of `predict_proba`. Returns the graph's input `alignment`.
+        """
+        self.check_recentring()
+        _, windows = self._prepared(eeg, **description)
+        if len(windows) < _FEWEST_TO_RECENTRE:
+            raise NeuroStepError(
+                f"{len(windows)} windows are too few to re-centre on. Give about a minute."
+            )
+        matrix = alignment_matrix(windows, self.sampling_rate, self.metadata[ALIGNMENT_NAME])
+        self._overrides = {ALIGNMENT_NAME: matrix}
+        return matrix
+
+    def check_recentring(self) -> None:
+        if not self.metadata.get(ALIGNMENT_NAME):
+            raise NeuroStepError(
+                "This decoder has no alignment to re-centre. Train it as model=auto, or with "
+                "preprocess.align=euclidean."
+            )
+
+    def _prepared(
+        self,
+        eeg: ArrayLike,
+        channels: Sequence[str] | None = None,
+        sampling_rate: float | None = None,
+        unit: str | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Checked: at their own rate, and as the graph takes them."""
         windows = self._pick(_as_batch(eeg), channels)
         rate = self.sampling_rate if sampling_rate is None else sampling_rate
         samples = self.samples_at(rate)
@@ -104,19 +154,13 @@ class Decoder:
                 f"A window has {windows.shape[2]} samples, but this decoder takes {samples} "
                 f"at {rate:g} Hz. Cut windows of {samples / rate:g} s."
             )
-        if not len(windows):
-            return Assessment(np.empty((0, len(self.classes)), np.float32), [])
         if (scale := self.scale_from(unit)) != 1:
             with np.errstate(over="ignore"):
                 windows = windows.astype(np.float64) * scale
         self._check_signal(windows)
         with np.errstate(over="ignore"):
-            windows = windowing.resample(windows, rate, self.window_samples, self.sampling_rate)
-            windows = np.ascontiguousarray(windows, np.float32)
-        probabilities = self._run(windows)
-        if not np.isfinite(probabilities).all():
-            raise NeuroStepError("The signal has values too large to decode. Check its unit.")
-        return Assessment(probabilities, self._odd_channels(windows))
+            own = windowing.resample(windows, rate, self.window_samples, self.sampling_rate)
+            return windows, np.ascontiguousarray(own, np.float32)
 
     def predict(self, eeg: ArrayLike, **description: Any) -> list[str]:
         """The most probable class of each window; takes the arguments of `predict_proba`."""
@@ -139,10 +183,12 @@ class Decoder:
         return [*["This decoder was trained on simulated data."] * self.simulated, *warnings]
 
     def _run(self, windows: np.ndarray) -> np.ndarray:
-        return run_session(self._session, windows)
+        return run_session(self._session, windows, **self._overrides)
 
     def _pick(self, windows: np.ndarray, channels: Sequence[str] | None) -> np.ndarray:
         expected = len(self.channels if channels is None else channels)
+        if not expected or not windows.shape[2]:
+            raise NeuroStepError("The signal, or the list of its channels, is empty. Fill it.")
         if windows.shape[1] != expected:
             remedy = (
                 "Transpose it"
@@ -169,8 +215,10 @@ class Decoder:
         finite = np.isfinite(windows).all(axis=(0, 2))
         if not finite.all():
             names = (name for name, ok in zip(self.channels, finite, strict=True) if not ok)
+            first = np.isfinite(windows).all(axis=(1, 2)).argmin()
             raise NeuroStepError(
-                f"The signal has NaN or infinite values in {listing(names)}. "
+                f"The signal has NaN or infinite values in {listing(names)}, first in window "
+                f"{first}. "
                 "Leave those windows out, or repair them."
             )
         if self.unit != MICROVOLTS:
@@ -183,15 +231,16 @@ class Decoder:
                 )
             check_amplitude(amplitude, f"Window {index}", "`unit`")
 
-    def _odd_channels(self, windows: np.ndarray) -> list[str]:
-        """One dead or loose electrode can make a decoder sure of a wrong class."""
-        if (usual := self.metadata.get("channel_amplitudes")) is None:
-            return []
+    def _odd(self, given: np.ndarray, windows: np.ndarray, rate: float) -> np.ndarray:
+        """`[batch, channels]`. One bad electrode can make a decoder sure of a wrong class."""
+        if not self._usual.any():
+            return np.zeros(windows.shape[:2], bool)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             found = windowing.rhythm_amplitudes(windows, self.sampling_rate)
-            ratios = (found + SILENCE) / (np.array(usual) + SILENCE)
-            is_usual = (np.maximum(ratios, 1 / ratios) <= ODD_CHANNEL_FACTOR).all(axis=0)
-        return [self.channels[row] for row in np.flatnonzero(~is_usual)]
+            ratios = (found + SILENCE) / (self._usual + SILENCE)
+            is_usual = np.maximum(ratios, 1 / ratios) <= ODD_CHANNEL_FACTOR
+        is_held = np.logical_or(*held_channels(given.reshape(-1, given.shape[2]), rate))
+        return np.asarray(~is_usual | (is_held.reshape(is_usual.shape) & self.live_channels))
 
 
 def _as_batch(eeg: ArrayLike) -> np.ndarray:

@@ -8,7 +8,7 @@ from neurostep.runtime.units import amplitudes, is_plausible
 
 Fault = Literal[
     "gap", "off_skin", "missing", "flat", "clipped", "implausible",
-    "stalled", "disconnected", "no_server",
+    "stalled", "disconnected", "no_server", "recentring",
 ]  # fmt: skip
 ADVICE: dict[Fault, str] = {
     "gap": "Samples were lost. Check the cable, or move the headset nearer to its receiver.",
@@ -19,11 +19,30 @@ ADVICE: dict[Fault, str] = {
     "implausible": "The signal is far too large or too small for EEG. Check its unit.",
     "stalled": "No samples are arriving. Check the headset's battery and link.",
     "disconnected": "The source is gone. Plug it in again.",
+    "recentring": "The decoder is being re-centred. Sit still, with the eyes open.",
     "no_server": "The server does not answer. Check it, and the network.",
 }
 
 _HELD_SECONDS, _HELD_SAMPLES = 0.2, 16  # no EEG keeps one value for this long
 _CLIPPED_SHARE, _CLIPPED_SAMPLES = 0.03, 8  # at a channel's highest value, or at its lowest
+
+
+def held_channels(window: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of `[channels, samples]`, masks of those that are flat for a while, and of those clipped."""
+    samples = window.shape[1]
+    span = min(samples, max(_HELD_SAMPLES, round(_HELD_SECONDS * rate)))
+    flat, clipped = np.zeros((2, len(window)), bool)
+    repeats = window[:, 1:] == window[:, :-1]
+    # The usual case, and quick: a channel that never repeats a value is neither.
+    rows = np.flatnonzero(repeats.any(axis=1))
+    if len(rows):
+        own = window[rows]
+        pieces = own[:, samples % span :].reshape(len(rows), -1, span)
+        flat[rows] = (pieces == pieces[..., :1]).all(axis=2).any(axis=1)
+        limits = (extreme(axis=1, keepdims=True) for extreme in (own.max, own.min))
+        held = np.maximum(*((own == limit).sum(axis=1) for limit in limits))
+        clipped[rows] = held >= max(_CLIPPED_SAMPLES, _CLIPPED_SHARE * samples)
+    return flat, clipped
 
 
 def voltage_fault(
@@ -33,16 +52,9 @@ def voltage_fault(
 
     Only the `watched` channels can be flat or clipped: a reference is flat by nature.
     """
-    samples = window.shape[1]
-    span = min(samples, max(_HELD_SAMPLES, round(_HELD_SECONDS * rate)))
-    pieces = window[:, samples % span :].reshape(len(window), -1, span)
-    highs, lows = pieces.max(axis=2), pieces.min(axis=2)
-    if (flat := watched & (highs == lows).any(axis=1)).any():
-        return "flat", flat
-    limits = (extreme(axis=1, keepdims=True) for extreme in (window.max, window.min))
-    held = np.maximum(*((window == limit).sum(axis=1) for limit in limits))
-    if (clipped := watched & (held >= max(_CLIPPED_SAMPLES, _CLIPPED_SHARE * samples))).any():
-        return "clipped", clipped
+    flat, clipped = (watched & mask for mask in held_channels(window, rate))
+    if flat.any() or clipped.any():
+        return ("flat", flat) if flat.any() else ("clipped", clipped)
     if not is_plausible(size := amplitudes(window[None]))[0]:
         return "implausible" if size[0] else "flat", np.zeros(len(window), bool)
     return None

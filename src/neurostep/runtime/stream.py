@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neurostep.runtime.channels import match_channels
-from neurostep.runtime.decoder import SILENCE, Decoder
+from neurostep.runtime.decoder import Decoder
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.runtime.faults import Fault, voltage_fault
 from neurostep.runtime.units import HEADSET_UNITS, MICROVOLTS
@@ -108,8 +108,6 @@ class StreamDecoder:
         self._rows = match_channels(decoder.channels, layout.channels, where)
         self._scale = decoder.scale_from(layout.unit)
         self._windower = Windower(len(self._rows), decoder.samples_at(rate), rate, self.step)
-        usual = decoder.metadata.get("channel_amplitudes")
-        self._watched = np.array(usual or [0] * len(self._rows)) > SILENCE
 
     @property
     def seconds(self) -> float:
@@ -131,7 +129,7 @@ class StreamDecoder:
         if found := self._fault_of(signal):
             names = tuple(self.decoder.channels[row] for row in np.flatnonzero(found[1]))
             return Answer(*when, fault=found[0], channels=names)
-        probabilities, odd = self.decoder.assess(signal, sampling_rate=rate)
+        probabilities, odd, _ = self.decoder.assess(signal, sampling_rate=rate)
         return Answer(*when, probabilities[0], channels=tuple(odd))
 
     def _fault_of(self, signal: np.ndarray) -> tuple[Fault, np.ndarray] | None:
@@ -140,6 +138,6 @@ class StreamDecoder:
         if (huge := np.abs(signal).max(axis=1) > 1e9).any():  # its square would overflow the graph
             return "implausible", huge
         if self.decoder.unit == MICROVOLTS:
-            return voltage_fault(signal, self.layout.sampling_rate, self._watched)
+            return voltage_fault(signal, self.layout.sampling_rate, self.decoder.live_channels)
         is_frozen = signal.shape[1] > 2 and not np.ptp(signal, axis=1).any()
         return ("flat", absent) if is_frozen else None

@@ -33,9 +33,11 @@ def amplitudes(windows: np.ndarray) -> np.ndarray:
     found = np.zeros(len(windows))
     for index, window in enumerate(windows):
         with np.errstate(over="ignore", invalid="ignore"):
-            spread = (window - window[:, :1]).std(axis=1, dtype=np.float64)
-        if (live := spread > 0).any():  # false for NaN too
-            found[index] = np.median(spread[live])
+            centred = np.subtract(window, window[:, :1], dtype=np.float64)
+            centred -= centred.mean(axis=1, keepdims=True)
+            spread = np.sqrt(np.vecdot(centred, centred) / window.shape[1])
+        if len(live := np.sort(spread[spread > 0])):  # false for NaN too
+            found[index] = (live[len(live) // 2] + live[(len(live) - 1) // 2]) / 2
     return found
 
 

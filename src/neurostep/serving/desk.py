@@ -89,6 +89,8 @@ class Desk:
             yield piece
 
     async def body(self, request: Request) -> bytes:
+        if request.scope["query_string"]:  # ignored, a unit there would give a wrong answer
+            raise Refusal(400, "This route takes nothing after `?`. Put it in the body.")
         async with self.patience():
             body = b"".join(
                 [piece async for piece in self.pieces(request, self.limits.max_body_mb)]

@@ -102,6 +102,8 @@ def _answer(desk: Desk, name: str, decoder: Decoder, body: bytes, stated: str | 
         raise NeuroStepError(f"{HEADER_LENGTH} does not fit the body. Give the length of its JSON.")
     length = len(body) if stated is None else int(stated)
     asked = InferRequest.model_validate(payloads.parse_json(body[:length]))
+    if asked.model_name not in (None, name):
+        raise NeuroStepError(f"model_name is not {name}, which the path names. Correct one.")
     parameters = (asked.parameters or {}) | (asked.inputs[0].parameters or {})
     is_binary = bool(parameters.pop("binary_data_output", False))
     size = parameters.pop("binary_data_size", None)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, FailFast, Field, TypeAdapter, Valida
 
 from neurostep.data.formats.options import MAX_CHANNELS
 from neurostep.runtime.decoder import Assessment, Decoder, odd_channel_warning
-from neurostep.runtime.errors import NeuroStepError, first_line
+from neurostep.runtime.errors import NeuroStepError, first_line, listing
 from neurostep.runtime.stream import check_rate
 from neurostep.serving.desk import Desk
 
@@ -77,8 +77,10 @@ def assess(desk: Desk, decoder: Decoder, eeg: np.ndarray, described: Description
 
 
 def warnings_for(decoder: Decoder, assessed: Assessment) -> list[str]:
-    odd = assessed.odd_channels
-    return [*([odd_channel_warning(odd)] if odd else []), *decoder.cautions()]
+    if not assessed.odd_channels:
+        return decoder.cautions()
+    odd = odd_channel_warning(assessed.odd_channels)
+    return [f"{odd} The windows: {listing(assessed.odd_windows, 256)}.", *decoder.cautions()]
 
 
 def answers(

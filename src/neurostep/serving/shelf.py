@@ -25,7 +25,11 @@ def _decoder_files(place: Path) -> list[Path]:
     if not place.is_dir():
         return [place] * place.is_file()
     found = (file for folder in (place, place / "models") for file in sorted(folder.glob("*")))
-    return [f for f in found if f.suffix.casefold() == ".onnx" and not f.name.startswith(".")]
+    return [
+        f
+        for f in found
+        if f.suffix.casefold() == ".onnx" and f.is_file() and not f.name.startswith(".")
+    ]
 
 
 def _tried(file: Path) -> Decoder:
@@ -56,6 +60,7 @@ class Shelf:
         self._files: dict[str, Path] = {}
         self._stamps: dict[Path, tuple[int, ...]] = {}
         self._last_seen: dict[str, float] = {}
+        self._only: str | None = None
         self._stop = threading.Event()
         for place in self.places:
             if not place.exists():
@@ -78,10 +83,12 @@ class Shelf:
             raise Refusal(
                 400, f"Several models are served: {listing(decoders)}. Name one as `model`."
             )
-        name = next(iter(decoders)) if name is None else name
+        if name is None and self._only not in decoders:  # the one that is left is another patient's
+            raise Refusal(400, f"The model served is now {listing(decoders)}. Name it as `model`.")
+        name = str(self._only) if name is None else name
         if name not in decoders:  # no suggestion: the nearest name is another patient's
             raise Refusal(404, f"Unknown model '{name[:80]}'. Choose from: {listing(decoders)}.")
-        if version not in (None, own := decoders[name].version):
+        if version not in (None, "1", own := decoders[name].version):
             raise Refusal(404, f"The model {name} is at version {own}. Ask for that, or for none.")
         return name, decoders[name]
 
@@ -99,8 +106,9 @@ class Shelf:
                 decoders[file.stem], self._files[file.stem] = decoder, file
         for name in [name for name in decoders if now - self._last_seen[name] > GRACE]:
             del decoders[name], self._last_seen[name]
-            self._stamps.pop(self._files.pop(name), None)
+            self._stamps.pop(self._files[name], None)  # the name stays its file's
         self.problems = {file: text for file, text in self.problems.items() if file in present}
+        self._only = self._only or next(iter(decoders), None)
         self.decoders = dict(sorted(decoders.items()))
 
     def _changed(self, file: Path) -> Decoder | None:

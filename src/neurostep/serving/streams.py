@@ -4,7 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from starlette.routing import WebSocketRoute
@@ -23,6 +23,7 @@ _CLOSE_CODES = {413: 1009, 500: 1011}
 
 class Opening(payloads.Description):
     model: payloads.Name | None = None
+    orientation: Literal["samples_by_channels", "channels_by_samples"] | None = None
     step: float = DEFAULT_STEP
     threshold: float = Rule.threshold
     smoothing: float = Rule.smoothing
@@ -49,6 +50,7 @@ class Conversation:
         self.stream = StreamDecoder(decoder, layout, opening.step)
         rule = Rule(**opening.model_dump(include=set(asdict(Rule()))))
         self.decider = Decider(decoder.classes, rule)
+        self._orientation = opening.orientation
         self._windows: Iterator[Window] = iter(())
 
     def greeting(self) -> dict[str, Any]:
@@ -60,6 +62,7 @@ class Conversation:
 
     def take(self, message: bytes | str) -> list[dict[str, Any]]:
         """The first decisions that the message completes; `more` gives the rest."""
+        self.desk.shelf.get(self.name)  # a decoder that is withdrawn must stop deciding
         count, is_gap = len(self.stream.layout.channels), False
         if isinstance(message, str):
             chunk = Chunk.model_validate(payloads.parse_json(message))
@@ -71,13 +74,21 @@ class Conversation:
                 raise NeuroStepError(
                     f"A chunk has the shape {list(signal.shape)}. Send [{count} channels, samples]."
                 )
+        elif self._orientation is None:  # the wrong one would decode as well, to nonsense
+            raise NeuroStepError(
+                "Binary chunks need their order. In the first message, give `orientation`: "
+                "samples_by_channels or channels_by_samples."
+            )
         elif len(message) % (4 * count):
             raise NeuroStepError(
                 f"{len(message)} bytes are no whole samples of {count} channels. "
-                "Send float32, little-endian, one sample after another."
+                "Send float32, little-endian."
             )
         else:
-            signal = np.frombuffer(message, "<f4").reshape(-1, count).T
+            order: Any = "F" if self._orientation == "samples_by_channels" else "C"
+            signal = np.frombuffer(message, "<f4").reshape(
+                (count, len(message) // 4 // count), order=order
+            )
         self._windows = self.stream.windows(signal, is_gap)
         return self.more()
 
@@ -102,12 +113,13 @@ async def _next_message(socket: WebSocket, desk: Desk) -> bytes | str:
 
 async def _converse(socket: WebSocket, desk: Desk) -> None:
     first = await _next_message(socket, desk)
-    if socket.query_params or isinstance(first, bytes) or '"eeg"' in first:
+    opening = {"eeg": None} if isinstance(first, bytes) else payloads.parse_json(first)
+    if socket.query_params or (isinstance(opening, dict) and "eeg" in opening):
         raise NeuroStepError(
             'A stream starts with a JSON message that describes it, such as {"model": "S001"}. '
             "Send that first, and put nothing in the address."
         )
-    talk = Conversation(desk, Opening.model_validate(payloads.parse_json(first)))
+    talk = Conversation(desk, Opening.model_validate(opening))
     await socket.send_json(talk.greeting())
     while True:
         lines = await desk.compute(talk.take, await _next_message(socket, desk))

@@ -1,13 +1,16 @@
 """A whole recording in, a table of predictions out: `neurostep predict` over HTTP."""
 
+import asyncio
 import io
 import json
 import os
 import re
 import shutil
 import tempfile
+from collections import Counter
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
+from urllib.parse import quote
 
 from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
@@ -29,6 +32,7 @@ from neurostep.serving.refusals import Refusal
 
 MAX_WINDOWS = 20_000
 _MOST_FILES = 8
+_PATIENCE = 10  # times that for other bodies
 _VALUES_PER_MB = 2**20  # twice what 16-bit samples hold; a compressed file could claim any number
 _SIDE_FILE = re.compile(r"[-_.](events|channels)\.\w+$")
 _FLAG = re.compile(r"--([a-z]+(?:-[a-z]+)*)")
@@ -117,12 +121,20 @@ def _table(desk: Desk, fields: Fields, files: dict[str, Path]) -> Response:
         return JSONResponse(answers | {"onsets": found.onsets.round(6).tolist()})
     found.write_csv(decoder.classes, text := io.StringIO())
     headers = {"NeuroStep-Warnings": json.dumps([warning[:400] for warning in warnings[:12]])}
+    headers |= {"NeuroStep-Model": quote(name), "NeuroStep-Version": decoder.version}
     return Response(text.getvalue(), 200, headers, "text/csv")
 
 
-def _answer(desk: Desk, form: FormData, query: dict[str, str]) -> Response:
+def _answer(desk: Desk, form: FormData, query: list[tuple[str, str]]) -> Response:
     items = form.multi_items()
-    fields = Fields.model_validate(query | {k: v for k, v in items if isinstance(v, str) and v})
+    texts = [*query, *((k, v) for k, v in items if isinstance(v, str) and v)]
+    if twice := [name for name, count in Counter(k for k, _ in texts).items() if count > 1]:
+        raise NeuroStepError(
+            f"The field '{twice[0][:80]}' comes twice. Give it once, as in events=T1,T2."
+        )
+    if "file" in dict(texts):
+        raise NeuroStepError("The field `file` holds text. Send the file itself: file=@run.edf.")
+    fields = Fields.model_validate(dict(texts))
     if (fields.events is None) == (fields.every is None):
         raise NeuroStepError("Say when to decode with one field: events=T1,T2 or every=0.25.")
     with tempfile.TemporaryDirectory() as scratch:
@@ -143,14 +155,15 @@ async def upload(request: Request) -> Response:
         pieces = desk.pieces(request, desk.limits.max_upload_mb)
         parser = MultiPartParser(request.headers, pieces, max_files=_MOST_FILES, max_fields=32)
         try:
-            form = await parser.parse()
+            async with asyncio.timeout(_PATIENCE * desk.limits.max_wait):
+                form = await parser.parse()
         except (MultiPartException, ValueError) as error:
             cause = (
                 error.message.rstrip(".") if isinstance(error, MultiPartException) else "damaged"
             )
             raise NeuroStepError(f"The form cannot be read ({cause}). Send it again.") from None
         try:  # not in the desk's pool, where it would hold up the streams
-            return await run_in_threadpool(_answer, desk, form, dict(request.query_params))
+            return await run_in_threadpool(_answer, desk, form, request.query_params.multi_items())
         finally:
             await form.close()
 

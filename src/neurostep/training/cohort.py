@@ -33,7 +33,7 @@ class Cohort:
         self.notes: dict[str, list[str]] = {}  # each note, and the people it is about
         self.failed: dict[str, str] = {}
         self.counts: dict[str, Counter[str]] = {}
-        self.simulated = False
+        self.simulated = bool(plan.base and plan.base.simulated)
         self.sizes: dict[str, int] = {}  # each person's trials, tested or not
         self.digest, self.shared = hashlib.sha256(), SharedRecordings()
         self.physiology: dict[str, dict[str, Any]] = {}

@@ -8,9 +8,10 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from neurostep.data.datasets.base import Dataset
 from neurostep.evaluation.splits import Evaluation
-from neurostep.models.base import Model
+from neurostep.models.base import Base, Model
 from neurostep.preprocessing.settings import Preprocess
 from neurostep.runtime.errors import NeuroStepError, unknown_name
+from neurostep.training.bases import load_base
 from neurostep.training.compute.settings import Compute
 
 Built = TypeVar("Built")
@@ -30,6 +31,7 @@ class General:
     seed: Annotated[int, Field(ge=0, lt=2**32)]
     output: str | None
     cache: bool
+    base: str | None = None
     controls: bool = True
     permutations: Annotated[int, Field(ge=0, le=10_000)] = 0
     learning_curve: bool = False
@@ -56,6 +58,7 @@ class Plan:
     evaluation: Evaluation
     model: Model
     compute: Compute
+    base: Base | None = None
 
 
 def build(kind: type[Built], values: dict[str, Any], prefix: str) -> Built:
@@ -121,4 +124,5 @@ def make_plan(config: dict[str, Any]) -> Plan:
         evaluation=evaluation,
         model=model,
         compute=compute,
+        base=load_base(general.base, config, model) if general.base else None,
     )

@@ -1,7 +1,8 @@
 """One fit: everything that is learned, learned from the trials given and no others."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 from sklearn.base import clone
@@ -9,11 +10,13 @@ from sklearn.base import clone
 from neurostep.data.trials import Trials
 from neurostep.evaluation.splits import FEWEST_TO_TRAIN
 from neurostep.export.graph import Tensor
-from neurostep.models.base import Logs, Model
+from neurostep.models.base import Base, Logs, Model
 from neurostep.preprocessing.preprocessor import Preprocessor
 from neurostep.preprocessing.screening import outlier_rows
 from neurostep.preprocessing.settings import Preprocess
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import MICROVOLTS
+from neurostep.training.bases import settings_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class FittedDecoder:
 
     preprocessor: Preprocessor
     model: Model
-    counts: Counter[str]
+    counts: Counter[str] = field(default_factory=Counter)
 
     def predict_proba(self, windows: np.ndarray) -> np.ndarray:
         return self.model.predict_proba(self.preprocessor.transform(windows))
@@ -31,14 +34,37 @@ class FittedDecoder:
         return self.model.to_graph(self.preprocessor.apply(windows))
 
 
+def preprocessor_for(
+    trials: Trials, settings: Preprocess, model: Model, base: Base | None = None
+) -> Preprocessor:
+    if trials.unit == MICROVOLTS:
+        settings = replace(settings, align=settings.align or cast(Any, model.usual_alignment))
+    if base and model.is_network:
+        settings = settings_for(base, settings, trials)
+    own = Preprocessor(settings, trials, model.dtype, getattr(model, "skip_eyes", False))
+    if base and not base.overlaps(own.output.channels):
+        raise NeuroStepError(
+            f"The base knows {listing(base.signal.channels, 8)}, and this person has "
+            f"{listing(own.output.channels, 8)}. Name the channels alike, or train without a base."
+        )
+    return own
+
+
 def fit_decoder(
-    trials: Trials, settings: Preprocess, pattern: Model, seed: int, logs: Logs | None = None
+    trials: Trials,
+    settings: Preprocess,
+    pattern: Model,
+    seed: int,
+    logs: Logs | None = None,
+    base: Base | None = None,
 ) -> FittedDecoder:
-    preprocessor = Preprocessor(settings, trials, pattern.dtype)
+    preprocessor = preprocessor_for(trials, settings, pattern, base)
     model = clone(pattern).set_params(signal=preprocessor.output, seed=seed)
     model.check()
-    model.logs = logs
-    filtered = preprocessor.fit(trials.windows, seed).transform(trials.windows)
+    model.logs, model.people, model.base = logs, trials.subjects, base
+    filtered = preprocessor.fit(trials.windows, seed).transform_by_person(
+        trials.windows, trials.subjects
+    )
     labels, counts = trials.labels, Counter[str]()
     groups = trials.subjects if len(set(trials.subjects)) > 1 else trials.runs
     if settings.outliers is not None:
@@ -46,6 +72,7 @@ def fit_decoder(
         kept = rows.sum(axis=1) == 0
         counts.update(outlier_rows=int(rows.sum()), outlier_trials=int(sum(~kept)))
         filtered, labels, groups = filtered[kept], labels[kept], groups[kept]
+        model.people = trials.subjects[kept]
         if np.bincount(labels, minlength=len(trials.classes)).min() < FEWEST_TO_TRAIN:
             raise NeuroStepError(
                 f"{sum(~kept)} of {len(kept)} training trials hold an outlier row, which leaves "

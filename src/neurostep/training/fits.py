@@ -26,7 +26,8 @@ from neurostep.training.scoring import Experiment
 
 DECODER, CHECKPOINT, LOGS = "decoder.onnx", "best.ckpt", "logs/"
 _MEASURED_WINDOWS = 512
-_DIGESTED_WINDOWS = 32  # by which `optimize` knows a recording that was trained on
+_DIGESTED_WINDOWS = 32  # and one of each run: by these a recording is known as trained on
+_DIGESTED_RUNS = 1000
 _LIBRARIES = ("numpy", "scikit-learn", "pyriemann", "torch", "mne", "onnx", "onnxruntime")
 
 
@@ -103,7 +104,7 @@ def _score(fitted: FittedDecoder, experiment: Experiment, fit: Fit) -> dict[str,
 
 def _save(fitted: FittedDecoder, experiment: Experiment, fit: Fit, folder: Path) -> dict[str, Any]:
     trials, notes = experiment.trials, list[str]()
-    export(fitted, trials.windows, _metadata(trials, fitted), folder / DECODER)
+    export(fitted, trials.windows, decoder_metadata(trials, fitted), folder / DECODER)
     fitted.model.save_checkpoint(folder / CHECKPOINT)
     return {
         "counts": dict(+fitted.counts),
@@ -114,10 +115,14 @@ def _save(fitted: FittedDecoder, experiment: Experiment, fit: Fit, folder: Path)
     }
 
 
-def _metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
+def decoder_metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
     """No paths: the file travels to devices and other labs."""
     spread = trials.windows[:: -(-len(trials) // _MEASURED_WINDOWS)]
     usual = np.median(rhythm_amplitudes(spread, trials.sampling_rate), axis=0).astype(float)
+    runs = zip(trials.subjects.tolist(), trials.runs.tolist(), strict=True)
+    lasts = list({run: index for index, run in enumerate(runs)}.values())[:_DIGESTED_RUNS]
+    sample = sorted({*lasts, *range(0, len(trials), -(-len(trials) // _DIGESTED_WINDOWS))})
+    base = fitted.model.base
     versions = {"neurostep": neurostep.__version__, "python": platform.python_version()}
     return {
         "channels": list(trials.channels),
@@ -128,10 +133,13 @@ def _metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
         "classes": list(trials.classes),
         "unit": trials.unit,
         "channel_amplitudes": usual.round(3).tolist() if trials.unit == MICROVOLTS else None,
-        "simulated": trials.simulated,
+        "simulated": trials.simulated or bool(base and base.simulated),
+        "model_channels": list(fitted.preprocessor.output.channels),
+        "alignment": fitted.preprocessor.alignment,
+        "base": base and {"dataset": base.dataset, "people": len(base.people)},
         "choices": fitted.model.choices(),
         "removed_components": fitted.preprocessor.removed_components,
         "training_trials": len(trials),
-        "training_sample": window_digests(trials.windows[:: -(-len(trials) // _DIGESTED_WINDOWS)]),
+        "training_sample": window_digests(trials.windows[sample]),
         "versions": versions | installed_versions(_LIBRARIES),
     }

@@ -18,6 +18,7 @@ from neurostep.evaluation.scores import HeldOut, person_scores
 from neurostep.export.decoder_file import write_amended
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import write_bytes
+from neurostep.training.bases import base_findings
 from neurostep.training.config import Plan
 from neurostep.training.controls import Controls
 from neurostep.training.fits import CHECKPOINT, DECODER, LOGS, Fit, Outcome, Part
@@ -62,7 +63,10 @@ class Job:
         self.outcomes: dict[tuple[Part, int], Outcome] = {}
         self.errors: dict[Part, str] = {}
         self._digest = digest_of(
-            (own.trials for own in dict.fromkeys(self.parts.values())), plan.config, "model"
+            (own.trials for own in dict.fromkeys(self.parts.values())),
+            plan.config,
+            "model",
+            base=plan.base,
         )
 
     def key(self, fit: Fit) -> str:
@@ -87,6 +91,8 @@ class Job:
             tested = np.any([split.tested for split in self.real.splits], axis=0)
             findings = copy_findings(trials) + design_findings(trials, tested, self.plan.evaluation)
             findings += self.controls.conclude(self._scores, people)
+        if self.plan.base:
+            findings += base_findings(self.plan.base, trials, self.plan.config["dataset"]["name"])
         self._write(folder, list(people.values()), findings)
         final = self.outcomes[FINAL, 0].facts
         decoder = {"file": folder.model_path(self.name).relative_to(folder.path).as_posix()}

@@ -76,10 +76,6 @@ def optimize(
     recipe: Recipe,
 ) -> dict[str, Any]:
     decoder = load_decoder(source)
-    if target.exists():
-        raise NeuroStepError(
-            f"{target} exists, and a decoder is never overwritten. Choose another -o."
-        )
     if "optimized" in decoder.metadata:
         raise NeuroStepError(
             f"{source} is optimized already. Start from the decoder that it came from."

@@ -10,7 +10,7 @@ from neurostep.evaluation.blocks import block_numbers
 from neurostep.evaluation.controls import shuffled_labels
 from neurostep.evaluation.scores import HeldOut
 from neurostep.evaluation.splits import FEWEST_TO_TRAIN, Split, make_splits
-from neurostep.models.base import Logs, Model
+from neurostep.models.base import Base, Logs, Model
 from neurostep.preprocessing.preprocessor import Preprocessor
 from neurostep.preprocessing.settings import Preprocess
 from neurostep.runtime.errors import NeuroStepError
@@ -42,12 +42,15 @@ class Experiment:
     preprocess: Preprocess
     model: Model
     seed: int
+    base: Base | None = None
 
     @classmethod
     def of(cls, trials: Trials, plan: Plan) -> "Experiment":
         blocks = block_numbers(trials.subjects, trials.runs, trials.labels)
         splits = make_splits(trials, plan.evaluation, plan.general.seed)
-        return cls(trials, blocks, splits, plan.preprocess, plan.model, plan.general.seed)
+        return cls(
+            trials, blocks, splits, plan.preprocess, plan.model, plan.general.seed, plan.base
+        )
 
     def held_out(self, answers: list[np.ndarray]) -> HeldOut:
         """From each split's probabilities, rows in the order recorded."""
@@ -61,7 +64,7 @@ class Experiment:
         return held.rows(np.argsort(index, kind="stable"))
 
     def fit(self, training: Trials, logs: Logs | None = None) -> FittedDecoder:
-        return fit_decoder(training, self.preprocess, self.model, self.seed, logs)
+        return fit_decoder(training, self.preprocess, self.model, self.seed, logs, self.base)
 
     def answer(self, split: Split) -> np.ndarray:
         fitted = self.fit(self.trials.take(split.training))
@@ -98,13 +101,14 @@ class Experiment:
             blocks=self.blocks[there],
             splits=splits,
             preprocess=plain,
+            base=self.base if self.base and self.base.overlaps(eyes.channels) else None,
         )
         if there.mean() < 0.5 or not control.can_train() or not splits:
             raise NeuroStepError("The channels near the eyes are flat or missing in most trials.")
         try:
             clone(self.model).set_params(signal=Preprocessor(plain, control.trials).output).check()
         except NeuroStepError:  # a scalp grid has no place for an EOG channel
-            return replace(control, model=_stand_in(self.model))
+            return replace(control, model=_stand_in(self.model), base=None)
         return control
 
     def with_share(self, share: float) -> "Experiment":

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from neurostep.data.trials import Trials
+from neurostep.models.base import Base
 from neurostep.storage import atomic_path, code_digest
 from neurostep.training.fits import Outcome
 
@@ -16,10 +17,13 @@ _DECIDING = ("preprocess", "evaluation", "seed", "scope", "figures", "logger")
 _FACTS = "facts.json"
 
 
-def digest_of(each: Iterable[Trials], config: dict[str, Any], *groups: str) -> str:
+def digest_of(
+    each: Iterable[Trials], config: dict[str, Any], *groups: str, base: Base | None = None
+) -> str:
     """Of all that decides a fit: the code, the trials, and the config with its further `groups`."""
     deciding = {key: config.get(key) for key in (*_DECIDING, *groups)}
     digest = hashlib.sha256((code_digest() + json.dumps(deciding, sort_keys=True)).encode())
+    digest.update(base.checkpoint if base else b"")
     for trials in each:
         layout = (trials.classes, trials.channels, trials.sampling_rate, trials.window_start)
         digest.update(ascii((trials.identities(), trials.labels.tolist(), layout)).encode())

@@ -75,12 +75,12 @@ class LabelledDataset(FileDataset, ReadOptions):
 
     def cued(self, recording: Recording, run: str) -> Cued:
         cues = []
-        for event, label in classed_events(recording, self.event_map):
+        for event, label in classed_events(recording, self.event_classes(run)):
             is_timed = not self.trial_seconds and event.duration >= SHORTEST_TRIAL
             seconds = event.duration - self.cue_seconds if is_timed else math.inf
             cues.append(Cue(event.onset + self.cue_seconds, label, run, seconds=seconds))
         labels = recording.event_counts()
-        absent = [name for name in self.event_map if not labels_called(name, labels)]
+        absent = [name for name in self.event_classes(run) if not labels_called(name, labels)]
         if absent and cues:
             note = f"It has no event {listing(absent)} (it has {listing(labels)})."
             recording = replace(recording, notes=(*recording.notes, note))

@@ -32,6 +32,25 @@ def published_checksums() -> dict[str, str]:
     return dict(map(str.split, filter(None, lines)))
 
 
+def run_events(task: str, path: Path) -> dict[str, str]:
+    """What the events of one file mean in that task."""
+    kinds, match = TASKS[task], _FILE_NAME.fullmatch(path.name)
+    runs = {first + repeat: events for first, events in kinds.items() for repeat in (0, 4, 8)}
+    found = (
+        runs.get(int(match[2]))
+        if match
+        else next(iter(kinds.values()))
+        if len(kinds) == 1
+        else None
+    )
+    if found is None:
+        raise NeuroStepError(
+            f"{path.name} is not run {listing(sorted(runs))} of the task {task}, so its events may "
+            "mean other movements. Say what they mean with --events."
+        )
+    return found
+
+
 @dataclass(kw_only=True)
 class Physionet(FileDataset):
     task: str = "left_right"

@@ -1,22 +1,25 @@
 """What all network decoders share: scaling, the validation split, seeding and export."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from sklearn.base import clone
 
 from neurostep.export import ops
 from neurostep.export.graph import Array, Tensor
 from neurostep.export.networks import network_to_graph
 from neurostep.models.base import Model
+from neurostep.models.blocks import fine_tuning
 from neurostep.models.blocks.augmentation import Augmentation, mirrored_classes
 from neurostep.models.blocks.covariance import whitening_matrix
 from neurostep.models.blocks.lightning import Examples, Schedule, train_network
-from neurostep.runtime.errors import NeuroStepError, unknown_name
+from neurostep.runtime.errors import unknown_name
 from neurostep.storage import atomic_path
 
 Share = Annotated[float, Field(ge=0, lt=1)]
@@ -64,6 +67,7 @@ class NetworkModel(Augmentation, Model):
 
     dtype: ClassVar[type] = np.float32
     is_network: ClassVar[bool] = True
+    takes_a_base: ClassVar[bool] = True
 
     @abstractmethod
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
@@ -87,22 +91,26 @@ class NetworkModel(Augmentation, Model):
             self._named_weights(signal.classes)
 
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
-        signal = self.described_signal
-        is_numbered = signal.classes and np.issubdtype(self.classes_.dtype, np.integer)
-        if is_numbered and not 0 <= self.classes_[0] <= self.classes_[-1] < len(signal.classes):
-            raise NeuroStepError("Labels must count signal.classes from 0. Or give their names.")
-        names = tuple(signal.classes[c] if is_numbered else str(c) for c in self.classes_)
+        signal, names, base = self.described_signal, self.class_names(), self.base
         watched = validation_mask(labels, groups, self.validation_share, self.seed)
-        self.spatial_ = np.eye(X.shape[1], dtype=np.float32)
-        if self.whitening and signal.is_voltage:
-            self.spatial_[:] = whitening_matrix(X[~watched], self.whitening)
+        schedule = Schedule(**{field.name: getattr(self, field.name) for field in fields(Schedule)})
+        ridge = self.whitening if signal.is_voltage else None
+        if base:
+            state = fine_tuning.stored_state(base)
+            stored = state["spatial"].numpy()
+            self.spatial_ = fine_tuning.spatial_matrix(
+                base, stored, signal.channels, X[~watched], ridge
+            )
+            schedule = replace(schedule, learning_rate=self.learning_rate * fine_tuning.RATE_SHARE)
+        else:
+            spatial = whitening_matrix(X[~watched], ridge) if ridge else np.eye(X.shape[1])
+            self.spatial_ = spatial.astype(np.float32)
         features = np.concatenate(
             [self.features(self.spatial_ @ X[i : i + _CHUNK]) for i in range(0, len(X), _CHUNK)]
         )
         statistics = self.statistics(features[~watched])
         self.centre_, self.scale_ = (np.asarray(value, np.float32) for value in statistics)
         features = (features - self.centre_) / self.scale_
-        schedule = Schedule(**{field.name: getattr(self, field.name) for field in fields(Schedule)})
         counts, rng = np.bincount(labels[~watched]), np.random.default_rng(self.seed)
         if self.mirror:  # which evens each class with its image
             counts = counts + counts[mirrored_classes(names)]
@@ -114,7 +122,11 @@ class NetworkModel(Augmentation, Model):
 
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
-            self.network_ = self.build_network(features.shape[2], len(self.classes_))
+            shaped = clone(self).set_params(signal=base.signal) if base else self
+            build = partial(shaped.build_network, features.shape[2])
+            self.network_ = (
+                fine_tuning.inheriting(build, base, state, names) if base else build(len(names))
+            )
             self.checkpoint_ = train_network(
                 self.network_,
                 ((X if self.augments else features)[~watched], labels[~watched]),

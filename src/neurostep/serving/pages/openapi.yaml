@@ -88,9 +88,10 @@ paths:
       tags: [Predictions]
       summary: A WebSocket that takes chunks of any size, and gives a decision every step
       description: |
-        1. Send a JSON object. It may have `model`, `channels`, `sampling_rate`, `unit`, `step`,
+        1. Send a JSON object. It may have `model`, `channels`, `sampling_rate`, `unit`, `orientation`, `step`,
            `threshold`, `smoothing`, `dwell`, `max_on` and `refractory`. The answer has `"ready": true`.
-        2. Send chunks: binary, as little-endian float32 `[samples, channels]`; or JSON, as
+        2. Send chunks: binary, as little-endian float32 in the `orientation` given, which is
+           `samples_by_channels` or `channels_by_samples`; or JSON, as
            `{"eeg": [channels, samples]}`. Send `{"gap": true}` where samples were lost.
         3. Each decision has `time`, `onset`, `classes`, `predicted`, `probabilities`, `active` and
            `trigger`. A bad window has null for the prediction, and a `reason`.

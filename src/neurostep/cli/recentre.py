@@ -1,0 +1,39 @@
+"""Align a decoder to a new day or a moved cap, from a minute of signal without labels."""
+
+import argparse
+from pathlib import Path
+
+from neurostep.cli.streams import add_source_arguments, opened_feed
+from neurostep.runtime import NeuroStepError, load_decoder
+from neurostep.runtime.alignment import with_stored_matrix
+from neurostep.runtime.recentring import Recentring
+from neurostep.runtime.stream import StreamDecoder
+from neurostep.storage import unused_path, write_bytes
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a decoder that was trained with alignment")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="the new decoder")
+    add_source_arguments(parser)
+    parser.set_defaults(seconds=60.0)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    decoder, target = load_decoder(arguments.model), unused_path(arguments.output)
+    decoder.check_recentring()
+    if arguments.source.startswith("replay:"):
+        arguments.speed = float("inf")
+    with opened_feed(arguments) as feed:
+        stream = StreamDecoder(decoder, feed.layout, where=feed.name)
+        recentring = Recentring(stream, arguments.seconds)
+        for chunk in (own.chunk for own in feed.arrivals(arguments.seconds) if own and own.chunk):
+            for window in stream.windows(chunk.samples, chunk.after_gap, chunk.fault):
+                if recentring.matrix is None:
+                    recentring.take(window)
+    if recentring.matrix is None:
+        raise NeuroStepError(
+            f"The signal ended after {stream.seconds:.1f} s of {arguments.seconds:g}. "
+            "Use a longer one, or lower --seconds."
+        )
+    write_bytes(target, with_stored_matrix(Path(arguments.model).read_bytes(), recentring.matrix))
+    print(f"Decoder: {target}")

@@ -11,6 +11,8 @@ HERE = Path(__file__).parent
 os.environ.setdefault("NEUROSTEP_MODELS", str(HERE / "models"))
 
 NeuroStep = _Service
+# For a container. `make bento` puts the wheel there.
 wheels = [f"./wheels/{wheel.name}[serve]" for wheel in HERE.glob("wheels/neurostep_edge-*.whl")]
-NeuroStep.image = bentoml.images.Image(python_version="3.11", lock_python_packages=False)
-NeuroStep.image.python_packages(*wheels).requirements_file(str(HERE / "readers.txt"))
+readers = [line for line in (HERE / "readers.txt").read_text().splitlines() if line[0] != "#"]
+image = bentoml.images.Image(python_version="3.11", lock_python_packages=False)
+NeuroStep.image = image.python_packages(*wheels, *readers)

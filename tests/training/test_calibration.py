@@ -143,7 +143,7 @@ def test_a_network_is_fine_tuned_on_fewer_channels_and_reordered_classes(lab, tm
     scores = []
     for start in ([f"base={pooled}"], []):
         plan = plan_for(*model, *lab_folder(tmp_path / "new"), *own, *start)
-        trials = load(plan, "ann")
+        trials = load(*lab_folder(tmp_path / "new"), *own[:2])["ann"]
         fitted = fit_decoder(
             trials.take(np.arange(12)), plan.preprocess, plan.model, 0, base=plan.base
         )

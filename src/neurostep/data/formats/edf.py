@@ -15,7 +15,7 @@ from neurostep.runtime.errors import NeuroStepError
 
 _BLOCK = 256  # bytes of the fixed header, and of the header of each signal
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
-_TRIGGERS = ("status", "trigger")  # their digital values are the codes, whatever the scaling
+_TRIGGERS = ("status", "trigger")
 _ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?(\x14[^\0]*)\x14\0")
 
 
@@ -45,10 +45,12 @@ class _Layout:
         digital = own[:, -1].view(np.int8).astype(np.int32)
         for place in range(self.width - 2, -1, -1):
             digital = digital << 8 | own[:, place]
+        physical = np.asarray(digital * self.gains[signal] + self.offsets[signal])
         if self.labels[signal].casefold() not in _TRIGGERS:
-            return np.asarray(digital * self.gains[signal] + self.offsets[signal])
+            return physical
+        codes = digital if self.width == 3 else physical.round()  # BDF's scaling is not for codes
         # Above the sixteen trigger lines BioSemi keeps the amplifier's own state.
-        return digital % 2 ** (16 if self.width == 3 and self.labels[signal] == "Status" else 17)
+        return codes % 2 ** (16 if self.width == 3 and self.labels[signal] == "Status" else 17)
 
 
 def _text(field: bytes) -> str:

@@ -7,7 +7,7 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax, softmax
 
 _FOLDS = 5
-_TEMPERATURE_SPREAD = 0.5  # the prior's standard deviation, of its logarithm
+_TEMPERATURE_SPREAD = 0.35  # the prior's standard deviation, of its logarithm
 _RELEVANCE_POWER = 2.0
 
 Examples = tuple[np.ndarray, np.ndarray]  # features [trials, n], and labels from 0

@@ -30,6 +30,7 @@ from neurostep.cli import (
     report,
     resume,
     serve,
+    studio,
     sweep,
     train,
 )
@@ -46,6 +47,7 @@ _COMMANDS = {
     "compare": compare,
     "predict": predict,
     "serve": serve,
+    "studio": studio,
     "live": live,
     "record": record,
     "devices": devices,

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.text import read_text
-from neurostep.runtime.errors import NeuroStepError
 from neurostep.serving.settings import Limits, settings_from
 
 
@@ -36,13 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from neurostep.serving.server import Tls, serve
+    from neurostep.serving.server import serve, tls_from
 
     usual, key = settings_from(os.environ), arguments.api_key
     if arguments.api_key_file:
-        key = read_key(arguments.api_key_file)
-    if arguments.tls_key and not arguments.tls_cert:
-        raise NeuroStepError("--tls-key has no certificate. Give --tls-cert as well.")
+        key = read_text(Path(arguments.api_key_file), ReadOptions()).strip()
     given = {limit.name: getattr(arguments, limit.name) for limit in fields(Limits)}
     settings = replace(
         usual,
@@ -52,9 +49,5 @@ def run(arguments: argparse.Namespace) -> None:
         allowed_hosts=(*usual.allowed_hosts, *arguments.allow_host, arguments.host),
         limits=replace(usual.limits, **{k: v for k, v in given.items() if v is not None}),
     )
-    tls = Tls(arguments.tls_cert, arguments.tls_key) if arguments.tls_cert else None
+    tls = tls_from(arguments.tls_cert, arguments.tls_key)
     serve(settings, arguments.host, arguments.port, tls)
-
-
-def read_key(file: str) -> str:
-    return read_text(Path(file), ReadOptions()).strip()

@@ -54,15 +54,24 @@ def clean(
     samples = round(_PIECE_SECONDS * rate)
     pieces = cut_windows(recording, rows, tiles(recording, samples), samples, "refuse", "").windows
     components = decompose(band_pass(pieces, rate, label_band(rate)), names, rate, count, seed)
-    found = len(components.unmixing)
-    if unknown := {*keep, *drop} - set(range(found)):
+    whole = Cleaning(recording, recording, rows, components, [])
+    _check_numbers(whole, keep)
+    return without(whole, list({*components.artifacts(threshold), *drop} - set(keep)))
+
+
+def _check_numbers(cleaning: Cleaning, numbers: Sequence[int]) -> None:
+    found = len(cleaning.components.unmixing)
+    if unknown := set(numbers) - set(range(found)):
         raise NeuroStepError(
             f"There is no component {listing(sorted(unknown))}. Choose from 0 to {found - 1}."
         )
-    removed = sorted({*components.artifacts(threshold), *drop} - set(keep))
+
+
+def without(cleaning: Cleaning, removed: Sequence[int]) -> Cleaning:
+    """The same decomposition, with just those components removed."""
+    _check_numbers(cleaning, removed)
+    signal, rows, removed = cleaning.before.signal, cleaning.rows, sorted(set(removed))
     offsets = signal[rows].mean(axis=1, keepdims=True, dtype=np.float64).astype(np.float32)
-    cleaned = signal.copy()
-    cleaned[rows] = (
-        components.removal(removed).astype(np.float32) @ (signal[rows] - offsets) + offsets
-    )
-    return Cleaning(recording, replace(recording, signal=cleaned), rows, components, removed)
+    cleaned, removal = signal.copy(), cleaning.components.removal(removed).astype(np.float32)
+    cleaned[rows] = removal @ (signal[rows] - offsets) + offsets
+    return replace(cleaning, after=replace(cleaning.before, signal=cleaned), removed=removed)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -128,9 +128,15 @@ def _cut_trials(
         )
     if cues:
         recording.check_unit(rows, "dataset.unit")
+    # After a jump in time between cue and window, the window is not where the imagery was.
+    jumps = replace(recording, gaps=tuple(gap for gap in recording.gaps if gap[0] == gap[1]))
+    is_cut_off = jumps.crosses_gap(
+        first_samples(onsets[apart], 0, rate), round(spec.start * rate) + 1
+    )
+    short, apart = int(sum(~long_enough)), apart[~is_cut_off]
     firsts = first_samples(onsets[apart], spec.start, rate)
     cut = cut_windows(recording, rows, firsts, samples, spec.missing, "preprocess.missing=")
-    cut.counts.update(overlapping=overlapping, short=int(sum(~long_enough)))
+    cut.counts.update(overlapping=overlapping, short=short, across_gap=int(is_cut_off.sum()))
     kept = [cues[index] for index in apart[cut.kept]]
     return Trials(
         windows=cut.windows,

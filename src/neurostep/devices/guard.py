@@ -25,7 +25,7 @@ def _say(text: str) -> None:
 class Wired:
     name: str
     switch: Switch
-    movement: str
+    movement: str | None  # None: it follows any
     is_open: bool = False
 
 
@@ -40,7 +40,7 @@ class Guard:
         self, outputs: Sequence[Wired], is_armed: bool, max_on: float, refractory: float = 0.0
     ) -> None:
         self.outputs, self.is_armed = outputs, is_armed
-        self._max_on, self._refractory = max_on, refractory
+        self.max_on, self._refractory = max_on, refractory
         self._on: str | None = None
         self._asked: str | None = None
         self._lease_ends = self._must_end = self._rests_until = 0.0
@@ -84,9 +84,14 @@ class Guard:
             is_new, self._asked, self._lease_ends = movement != self._asked, movement, now + lease
             is_whole = all(output.is_open for output in self.outputs)
             if movement and is_new and self.is_armed and is_whole and now >= self._rests_until:
-                self._on, self._must_end = movement, now + self._max_on
+                self._on, self._must_end = movement, now + self.max_on
             if self._on != before:
                 self._wake.set()
+
+    def disarm(self) -> None:
+        with self._lock:
+            self.is_armed = False
+            self._switch_off()
 
     def _switch_off(self) -> None:
         if self._on:
@@ -101,7 +106,8 @@ class Guard:
                 self._wake.clear()
                 for output in self.outputs:
                     if output.is_open:
-                        self._beat(output, output.movement == self.on)
+                        on = self.on
+                        self._beat(output, on is not None and output.movement in (None, on))
                 movement, now = self.on, time.monotonic()
                 if now - tried_at > _RETRY and not movement:
                     tried_at = now

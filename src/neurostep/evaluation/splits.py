@@ -23,6 +23,7 @@ class Evaluation:
     test_share: Annotated[float, Field(gt=0, lt=1)] = 0.3
     repeats: Annotated[int, Field(ge=1)] = 1  # of a random split
     first_fold_only: bool = False
+    by_time: bool = False  # take a person's runs as one
 
 
 class Split(NamedTuple):
@@ -44,7 +45,7 @@ def _stretches(position: np.ndarray, count: int, folds: int) -> np.ndarray:
 def person_folds(trials: Trials, evaluation: Evaluation) -> tuple[np.ndarray, str | None]:
     """For one person's trials, the fold that tests each (or TRAINING_ONLY), and a note."""
     position, count = _in_order(trials.runs)
-    is_single = count == 1
+    is_single = count == 1 or evaluation.by_time
     if is_single:
         position, count = np.arange(len(trials)), len(trials)
     if evaluation.name == "chronological":
@@ -53,7 +54,8 @@ def person_folds(trials: Trials, evaluation: Evaluation) -> tuple[np.ndarray, st
         return np.where(position >= count - tested, 0, TRAINING_ONLY), note if is_single else None
     folds = evaluation.folds if is_single else evaluation.max_folds
     if is_single:
-        note = f"A single run, so it is scored by {min(folds, count)} folds in time order."
+        why = "It is" if evaluation.by_time else "A single run, so it is"
+        note = f"{why} scored by {min(folds, count)} folds in time order."
     else:
         note = f"The {count} runs share {folds} folds, in time order."
     return _stretches(position, count, folds), note if is_single or count > folds else None

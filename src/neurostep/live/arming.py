@@ -10,14 +10,18 @@ from neurostep.runtime.decoder import Decoder
 from neurostep.runtime.errors import NeuroStepError, listing, unknown_name
 
 
-def wire(addresses: Sequence[str], classes: Sequence[str]) -> list[Wired]:
-    outputs, known, places = [], movements(classes), set[str]()
+def wire(addresses: Sequence[str], classes: Sequence[str] | None) -> list[Wired]:
+    """Without `classes`, an output that names none follows any movement."""
+    outputs, known, places = [], movements(classes or ()), set[str]()
     for address in addresses:
         switch, movement = make_switch(address)
         place = re.sub(r",(class|baud|heartbeat)=[^,]*", "", address)
         if place in places:  # each would undo what the other says
             raise NeuroStepError(f"{place} is named twice. A device can follow one movement only.")
         places.add(place)
+        if classes is None:
+            outputs.append(Wired(address, switch, movement))
+            continue
         if movement is None and len(known) != 1:
             raise NeuroStepError(
                 f"This decoder knows {listing(known)}. Say which switches {address} on, "

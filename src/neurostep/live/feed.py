@@ -65,7 +65,7 @@ class Feed:
         self.name, self.source, self._given, self._wait = name, source, given or Given(), wait
         self.stop = threading.Event()
         self._arrivals, self._ready = deque[Arrival](), threading.Condition()
-        self._marks = queue.SimpleQueue[tuple[str, float]]()
+        self._marks = queue.SimpleQueue[tuple[str, float, float]]()
         self._ending: BaseException | None = None
         self._own_layout: Layout | None = None
         self._fault: Fault | None = None
@@ -102,9 +102,9 @@ class Feed:
     def seconds_waiting(self) -> float:
         return self._waiting / self.layout.sampling_rate
 
-    def mark(self, label: str, when: float) -> None:
+    def mark(self, label: str, when: float, seconds: float = 0.0) -> None:
         """Add a marker at the sample of the time.monotonic() `when`. For any thread."""
-        self._marks.put((label, when))
+        self._marks.put((label, when, seconds))
 
     def arrivals(self, seconds: float = math.inf) -> Iterator[Arrival | None]:
         """Until a replay ends, `seconds` of signal have come, or `stop` is set.
@@ -192,9 +192,11 @@ class Feed:
         clock = chunk.clock if chunk.clock and abs(now - chunk.clock) < 5 else now
         markers, last = list(chunk.markers), chunk.samples.shape[1] - 1
         while not self._marks.empty():
-            label, when = self._marks.get()
+            label, when, seconds = self._marks.get()
             if self._fault is None and self._has_begun and abs(when - clock) < _BACKLOG:
-                markers.append(Marker(last + (when - clock) * self.layout.sampling_rate, label))
+                markers.append(
+                    Marker(last + (when - clock) * self.layout.sampling_rate, label, seconds)
+                )
             else:
                 logger.warning(_UNPLACED, label)
         return chunk._replace(markers=tuple(markers))

@@ -33,7 +33,10 @@ class Loop:
         is_cued: bool,
         guard: Guard,
         listeners: Sequence[Callable[[Line], None]],
+        is_guided: bool = False,
     ) -> None:
+        """`is_guided`: the markers are the studio's, and the tally counts as if uncued."""
+        self._is_guided = is_guided
         self.stream, self.cues, self.is_cued, self.guard = stream, cues, is_cued, guard
         self.decider = Decider(stream.decoder.classes, rule)
         self.tally = Tally(stream.decoder.classes, rule, cues)
@@ -62,7 +65,7 @@ class Loop:
         for sample, label, duration in chunk.markers:
             known = len(self.cues.other_labels)
             self.cues.add(stream.seconds + sample / rate, label, duration)
-            if self.is_cued and len(self.cues.other_labels) > known:
+            if self.is_cued and not self._is_guided and len(self.cues.other_labels) > known:
                 logger.warning("Warning: The marker '%s' is no cue, and is ignored.", label)
         end = stream.seconds + chunk.samples.shape[1] / rate
         for window in stream.windows(chunk.samples, chunk.after_gap, chunk.fault):
@@ -82,7 +85,7 @@ class Loop:
         is_trigger = self.decider.update(answer, allowed)
         if is_fresh or not self.decider.active:  # old signal can switch off, but never on
             self.guard.drive(self.decider.active, lease=self.stream.step + MAX_DELAY)
-        self.tally.count(answer, allowed)
+        self.tally.count(answer, None if self._is_guided else allowed)
         self.counts[answer.fault or "decoded"] += answer.onset is not None
         line = self.decider.report(answer, is_trigger)
         line |= {"armed": self.guard.is_armed, "clock": round(time.time(), 3)}

@@ -86,11 +86,11 @@ def _component(pattern: np.ndarray, info: Any, times: np.ndarray, trace: np.ndar
     return _image(figure)
 
 
-def render_cleaning(cleaning: Cleaning) -> str:
+def component_views(cleaning: Cleaning) -> list[dict[str, Any]]:
     names = [cleaning.before.channels[row] for row in cleaning.rows]
     info, found = scalp_info(names, cleaning.before.sampling_rate), cleaning.components
-    times, before, after = _excerpt(cleaning)
-    components = [
+    times, before, _ = _excerpt(cleaning)
+    return [
         {
             "label": label,
             "probability": probability,
@@ -101,12 +101,16 @@ def render_cleaning(cleaning: Cleaning) -> str:
         }
         for index, (label, probability) in enumerate(found.labels())
     ]
+
+
+def render_cleaning(cleaning: Cleaning) -> str:
+    names = [cleaning.before.channels[row] for row in cleaning.rows]
     return render(
         "cleaning.html",
         name=Path(cleaning.before.source).name,
         simulated=cleaning.before.simulated,
-        components=components,
+        components=component_views(cleaning),
         removed=cleaning.removed,
-        traces=_traces(names, times, before, after),
+        traces=_traces(names, *_excerpt(cleaning)),
         spectra=_spectra(cleaning, names),
     )

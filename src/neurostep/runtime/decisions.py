@@ -53,6 +53,10 @@ class Decider:
         self._leads_since = self._on_since = 0.0
         self._ready_at = -math.inf
 
+    @property
+    def smoothed(self) -> dict[str, float]:
+        return dict(zip(self.classes, self._mean.round(3).tolist(), strict=True))
+
     def update(self, answer: Answer, allowed: Collection[str] | None = None) -> bool:
         """Whether a trigger begins with this answer. Only `allowed` movements can, if given."""
         time, rule = answer.time, self.rule

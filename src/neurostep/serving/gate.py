@@ -9,7 +9,7 @@ from neurostep.serving.access import check_access
 from neurostep.serving.desk import Desk
 from neurostep.serving.refusals import response_for
 
-_HEADERS = [
+HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"cache-control", b"no-store"),
     (b"cross-origin-resource-policy", b"same-origin"),
@@ -33,7 +33,7 @@ class Gate:
         async def sending(message: Message) -> None:
             nonlocal status
             if message["type"].endswith(".start"):
-                message["headers"] = [*message["headers"], *_HEADERS]
+                message["headers"] = [*message["headers"], *HEADERS]
             status = status or message.get("status", 101 if "accept" in message["type"] else 403)
             await send(message)
 

@@ -41,14 +41,30 @@ def address_of(listener: socket.socket, scheme: str = "http") -> str:
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
-def _check(tls: Tls) -> None:
+def tls_from(certificate: str | None, key: str | None) -> Tls | None:
+    if not certificate:
+        if key:
+            raise NeuroStepError("--tls-key has no certificate. Give --tls-cert as well.")
+        return None
     try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(*tls, password=lambda: b"")
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, lambda: b"")
     except OSError as error:
         raise NeuroStepError(
-            f"The certificate {tls.certificate} and its key cannot be used ({first_line(error)}). "
+            f"The certificate {certificate} and its key cannot be used ({first_line(error)}). "
             "Give PEM files that belong together, without a password."
         ) from error
+    return Tls(certificate, key)
+
+
+def run(app: Any, listener: socket.socket, tls: Tls | None, **options: Any) -> None:
+    """Until Ctrl-C or SIGTERM. No request is logged."""
+    import uvicorn
+
+    options |= {"ssl_certfile": tls.certificate, "ssl_keyfile": tls.key} if tls else {}
+    options |= {"log_config": None, "access_log": False, "server_header": False}
+    config = uvicorn.Config(app, proxy_headers=False, ws_per_message_deflate=False, **options)
+    with contextlib.suppress(KeyboardInterrupt):  # uvicorn repeats the signal once it is done
+        uvicorn.Server(config).run([listener])
 
 
 def serve(settings: Settings, host: str, port: int, tls: Tls | None = None) -> None:
@@ -57,30 +73,14 @@ def serve(settings: Settings, host: str, port: int, tls: Tls | None = None) -> N
             f"On {host or 'every address'} other machines could call this server, so it needs an "
             "API key. Set NEUROSTEP_API_KEY, or pass --no-api-key."
         )
-    if tls:
-        _check(tls)
     desk = Desk(settings)
     with listen(host, port) as listener:
         if "BENTOML_HOME" not in os.environ:  # or BentoML makes ~/bentoml
             os.environ["BENTOML_HOME"] = str(cache_folder("bentoml"))
-        import uvicorn
-
         from neurostep.serving import service
 
         service.use(desk)
-        config = uvicorn.Config(
-            cast(Any, service.NeuroStep).to_asgi(),
-            log_config=None,
-            access_log=False,
-            server_header=False,
-            proxy_headers=False,
-            lifespan="on",
-            ws_max_size=settings.limits.max_body_mb * 2**20,
-            ws_per_message_deflate=False,
-            timeout_graceful_shutdown=DRAIN_SECONDS,
-            ssl_certfile=tls.certificate if tls else None,
-            ssl_keyfile=tls.key if tls else None,
-        )
+        app = cast(Any, service.NeuroStep).to_asgi()
         if not (tls or is_loopback(host)):
             logger.warning(
                 "Warning: Without --tls-cert, signals and key cross the network as they are."
@@ -91,5 +91,12 @@ def serve(settings: Settings, host: str, port: int, tls: Tls | None = None) -> N
             "Listening on %s; the routes are at /docs.",
             address_of(listener, "https" if tls else "http"),
         )
-        with contextlib.suppress(KeyboardInterrupt):  # uvicorn repeats the signal once it is done
-            uvicorn.Server(config).run([listener])
+        largest = settings.limits.max_body_mb * 2**20
+        run(
+            app,
+            listener,
+            tls,
+            lifespan="on",
+            ws_max_size=largest,
+            timeout_graceful_shutdown=DRAIN_SECONDS,
+        )

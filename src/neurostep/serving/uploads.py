@@ -8,6 +8,8 @@ import re
 import shutil
 import tempfile
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 from urllib.parse import quote
@@ -66,7 +68,7 @@ def _names(text: str | None) -> list[str]:
     return [name.strip() for name in text.split(",")] if text else []
 
 
-def _saved(uploads: list[UploadFile], folder: Path) -> dict[str, Path]:
+def saved(uploads: list[UploadFile], folder: Path) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for upload in uploads:
         name = PureWindowsPath(upload.filename or "").name
@@ -83,27 +85,46 @@ def _saved(uploads: list[UploadFile], folder: Path) -> dict[str, Path]:
     return files
 
 
-def _table(desk: Desk, fields: Fields, files: dict[str, Path]) -> Response:
-    # Imported late: a server that gets no uploads has no need of the readers.
-    from neurostep.data.formats.reading import ending_of, read_recording
+def recording_among(files: dict[str, Path], events_file: str | None = None) -> Path:
+    from neurostep.data.formats.reading import ending_of
 
-    name, decoder = desk.shelf.get(fields.model)
-    if fields.events_file and fields.events_file not in files:
-        raise NeuroStepError("events_file names none of the uploaded files. Upload it as well.")
     own = [
-        path for n, path in files.items() if n != fields.events_file and not _SIDE_FILE.search(n)
+        path for name, path in files.items() if name != events_file and not _SIDE_FILE.search(name)
     ]
     recordings = [path for path in own if ending_of(path)] or own[:1]
     if len(recordings) != 1:
         raise NeuroStepError(
             f"The upload holds {len(recordings)} recordings (its files: {listing(files)}). "
-            "Send one as `file`, with its side files."
+            "Send one, with its side files."
         )
+    return recordings[0]
+
+
+@contextmanager
+def in_clients_terms(scratch: str) -> Iterator[None]:
+    """Errors name the client's files and form fields, and not our paths and flags."""
+    try:
+        yield
+    except NeuroStepError as error:
+        text = str(error).replace(scratch + os.sep, "")
+        error.args = (_FLAG.sub(lambda flag: f"`{flag[1].replace('-', '_')}`", text),)
+        raise
+
+
+def _table(desk: Desk, fields: Fields, files: dict[str, Path]) -> Response:
+    # Imported late: a server that gets no uploads has no need of the readers.
+    from neurostep.data.formats.reading import read_recording
+
+    name, decoder = desk.shelf.get(fields.model)
+    if fields.events_file and fields.events_file not in files:
+        raise NeuroStepError("events_file names none of the uploaded files. Upload it as well.")
     given: dict[str, Any] = {"channel_names": _names(fields.channel_names) or None}
     given |= {"events_file": fields.events_file and str(files[fields.events_file])}
     given |= {"stream": "bands"} if decoder.unit == HEADSET_UNITS else {}
     values_limit.set(desk.limits.max_upload_mb * _VALUES_PER_MB)
-    recording = read_recording(recordings[0], options_from(fields, **given))
+    recording = read_recording(
+        recording_among(files, fields.events_file), options_from(fields, **given)
+    )
     check_rate(recording.sampling_rate)
     found = predict_recording(
         decoder,
@@ -137,14 +158,9 @@ def _answer(desk: Desk, form: FormData, query: list[tuple[str, str]]) -> Respons
     fields = Fields.model_validate(dict(texts))
     if (fields.events is None) == (fields.every is None):
         raise NeuroStepError("Say when to decode with one field: events=T1,T2 or every=0.25.")
-    with tempfile.TemporaryDirectory() as scratch:
-        files = _saved([v for _, v in items if isinstance(v, UploadFile)], Path(scratch))
-        try:
-            return _table(desk, fields, files)
-        except NeuroStepError as error:  # in the client's terms: its file names, and form fields
-            text = str(error).replace(scratch + os.sep, "")
-            error.args = (_FLAG.sub(lambda flag: f"`{flag[1].replace('-', '_')}`", text),)
-            raise
+    with tempfile.TemporaryDirectory() as scratch, in_clients_terms(scratch):
+        files = saved([v for _, v in items if isinstance(v, UploadFile)], Path(scratch))
+        return _table(desk, fields, files)
 
 
 async def upload(request: Request) -> Response:

@@ -1,0 +1,10 @@
+# Zuo et al. 2025.
+title: Knee pain, left or right leg
+classes: [left_leg, right_leg]
+blocks: 2
+trials: 50
+break_seconds: 60
+trial:
+  - {name: preparation, seconds: 2, show: cross}
+  - {name: imagery, seconds: 4, show: movement, sound: tone, labelled: true}
+  - {name: rest, seconds: 4, text: Relax}

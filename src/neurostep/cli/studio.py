@@ -1,0 +1,108 @@
+"""Open a page on which a therapist records, trains and gives feedback."""
+
+import argparse
+import contextlib
+import logging
+import os
+import secrets
+import socket
+import sys
+import threading
+import webbrowser
+from pathlib import Path
+
+from neurostep.cli.common import note, warn
+from neurostep.runtime.errors import NeuroStepError
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--port", type=int, default=8080, help="default: 8080; 0 takes a free one")
+    add(
+        "--folder", default="studio", help="for recordings, results and protocols (default: studio)"
+    )
+    add("--base", metavar="RUN", help="a pooled run of auto, from which each patient starts")
+    add(
+        "--output",
+        action="append",
+        default=[],
+        metavar="KIND:ARG",
+        help="a guarded output of `live`",
+    )
+    add("--allow-simulated", action="store_true", help="let the simulated patient arm outputs")
+    add("--host", default="127.0.0.1", help="0.0.0.0 lets a tablet in, with the printed token")
+    add("--with-token", action="store_true", help="ask for the token on this machine too")
+    add("--tls-cert", metavar="PEM", help="serve HTTPS")
+    add("--tls-key", metavar="PEM")
+    add("--no-lsl", action="store_true", help="send no markers over LSL, and look for no streams")
+    add("--no-browser", action="store_true", help="only print the address")
+
+
+def _base(name: str | None) -> Path | None:
+    if not name:
+        return None
+    from neurostep.training.bases import base_run
+
+    if (run := base_run(name)).metrics["model"] != "auto":
+        raise NeuroStepError(
+            f"The studio trains auto, but {name} is a run of {run.metrics['model']}. "
+            "Give a base of auto."
+        )
+    return run.path.absolute()
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from threadpoolctl import threadpool_limits
+
+    from neurostep.cli.overrides import config_folder
+    from neurostep.devices.guard import Guard
+    from neurostep.devices.kinds import is_switch
+    from neurostep.devices.lsl import MarkerOutlet
+    from neurostep.live.arming import wire
+    from neurostep.serving import server
+    from neurostep.serving.settings import is_loopback
+    from neurostep.studio.app import make_app
+    from neurostep.studio.desk import Desk, Setup
+
+    if not all(map(is_switch, arguments.output)):
+        raise NeuroStepError(
+            "The studio's outputs are serial:, gpio: and udp-trigger:. Choose one."
+        )
+    tls, folder = (
+        server.tls_from(arguments.tls_cert, arguments.tls_key),
+        Path(arguments.folder).expanduser().absolute(),
+    )
+    protocols = config_folder() / "protocol", folder / "protocols"
+    setup = Setup(folder, protocols, _base(arguments.base), arguments.allow_simulated)
+    is_local = is_loopback(arguments.host)
+    token = None if is_local and not arguments.with_token else secrets.token_urlsafe(12)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        listener = stack.enter_context(server.listen(arguments.host, arguments.port))
+        guard = stack.enter_context(Guard(wire(arguments.output, None), False, 1))
+        folder.mkdir(parents=True, exist_ok=True)
+        outlet = None
+        try:
+            outlet = None if arguments.no_lsl else MarkerOutlet("NeuroStep")
+        except NeuroStepError as error:
+            warn([f"No markers go out over LSL. {error}"])
+        desk = Desk(setup, guard, outlet)
+        stack.callback(desk.disconnect)
+        address = server.address_of(listener, "https" if tls else "http")
+        if token:
+            address = address.replace("//0.0.0.0", f"//{socket.gethostname()}") + f"/?token={token}"
+            warn(
+                ["Without --tls-cert, signals and token cross the network as they are."]
+                * (not (tls or is_local))
+            )
+        logger.info("Listening on %s", address)
+        note([f"Recordings and results go to {folder}. Ctrl-C ends the studio."])
+        has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
+        if has_screen and not (arguments.no_browser or token):
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        app = make_app(desk, token, uses_lsl=not arguments.no_lsl)
+        server.run(
+            app, listener, tls, lifespan="off", ws_max_size=2**16, timeout_graceful_shutdown=3
+        )

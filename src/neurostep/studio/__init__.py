@@ -1,0 +1,1 @@
+"""Guided recording, training and feedback in the browser."""

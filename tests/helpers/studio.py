@@ -1,0 +1,83 @@
+"""The studio in a process of its own, and its page in Chromium."""
+
+import os
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from helpers.browser import QUIET
+from helpers.service import eventually, running
+
+expect.set_options(timeout=20_000)
+BRIEF = """
+title: Brief <b>one</b>
+classes: [left_leg, right_leg]
+trials: 14
+trial:
+  - {name: imagery, seconds: 1.3, show: movement, sound: tone, labelled: true}
+  - {name: rest, seconds: 1.45, text: Relax}
+"""
+
+
+def studio(folder, *flags, **protocols):
+    (folder / "protocols").mkdir(parents=True, exist_ok=True)
+    for name, text in protocols.items():
+        (folder / "protocols" / f"{name}.yaml").write_text(text)
+    return running(["neurostep", "studio", "--port", 0, "--no-browser", "--folder", folder, *flags])
+
+
+@contextmanager
+def browser(chromium, size=(1024, 768)):
+    """A context whose pages may raise no error, and ask for nothing beyond loopback."""
+    with sync_playwright() as driver:
+        flags = [f"--{flag}" for flag in QUIET.split()]
+        own = driver.chromium.launch(
+            executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0
+        )
+        context, faults = own.new_context(viewport={"width": size[0], "height": size[1]}), []
+        context.set_default_timeout(20_000)
+        context.on("weberror", lambda error: faults.append(str(error.error)))
+        context.on(
+            "request",
+            lambda r: r.url.startswith(("http://127.0.0.1", "data:")) or faults.append(r.url),
+        )
+        try:
+            yield context
+        finally:
+            own.close()
+        assert not faults
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).filter(visible=True).first.click()
+
+
+def begin_visit(page, url, code="P1", source=None):
+    page.goto(url)
+    page.get_by_label("Patient code").fill(code)
+    if source:
+        page.get_by_label("Source of the signal").select_option(label="Another, typed below")
+        page.get_by_label("Address").fill(source)
+    page.get_by_label("Patient code").press("Enter")
+    expect(page.locator("#advice")).to_contain_text("looks good")
+
+
+def choose_protocol(page, task):
+    press(page, "3 Record")
+    page.locator("#begin [name=task]").select_option(task)
+    press(page, "Go to the cues")
+
+
+def play(page, until, arm=False):
+    """Start, and start again whenever a busy machine has made it pause."""
+
+    def is_done():
+        if until():
+            return True
+        if page.locator("#play:enabled").is_visible():
+            if arm:
+                page.get_by_label("Arm the device").check()
+            page.locator("#play").click()
+        page.wait_for_timeout(100)
+
+    eventually(is_done, 70)

@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PEERS := .venv-peers
+DATA ?= $(NEUROSTEP_TEST_DATA)
 
-.PHONY: demo test lint install edge bento check-edge check-images
+.PHONY: demo test lint install edge bento check-edge check-images bench
 
 demo: $(INSTALLED)
 	$(BIN)/python train.py model=psd3d dataset=rehab4
@@ -29,9 +31,20 @@ check-edge: $(INSTALLED)
 check-images: $(INSTALLED)
 	$(BIN)/python docker/check.py
 
+bench: $(INSTALLED) $(PEERS)/installed
+	@test -d "$(DATA)/physionet16" || { echo "Name the public recordings: make bench DATA=FOLDER"; exit 2; }
+	$(BIN)/python benchmarks/peers/compare.py $(PEERS)/bin/python "$(DATA)" $(ARGS)
+
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev,moabb]'
+	touch $@
+
+# braindecode asks for torchaudio, whose CUDA libraries fail to load beside a CPU build of torch.
+$(PEERS)/installed: benchmarks/peers/requirements.txt constraints.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --constraint constraints.txt --requirement $<
+	rm -f $(PEERS)/lib/*/site-packages/torchaudio/lib/*.so
 	touch $@

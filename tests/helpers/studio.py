@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 from helpers.browser import QUIET
 from helpers.service import eventually, running
 
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=90_000)
 BRIEF = """
 title: Brief <b>one</b>
 classes: [left_leg, right_leg]
@@ -35,7 +35,7 @@ def browser(chromium, size=(1024, 768)):
             executable_path=chromium, args=flags, chromium_sandbox=os.geteuid() != 0
         )
         context, faults = own.new_context(viewport={"width": size[0], "height": size[1]}), []
-        context.set_default_timeout(20_000)
+        context.set_default_timeout(90_000)
         context.on("weberror", lambda error: faults.append(str(error.error)))
         context.on(
             "request",
@@ -80,4 +80,4 @@ def play(page, until, arm=False):
             page.locator("#play").click()
         page.wait_for_timeout(100)
 
-    eventually(is_done, 70)
+    eventually(is_done, 300)

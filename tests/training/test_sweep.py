@@ -4,7 +4,8 @@ import pytest
 
 from neurostep.cli import sweep as command
 from neurostep.cli.overrides import choices
-from neurostep.training.config import build, make_plan
+from neurostep.training.config import make_plan
+from neurostep.training.keys import build
 from neurostep.training.schedule import train
 from neurostep.training.sweep.run import _inner_experiments
 from neurostep.training.sweep.space import Sweep

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from neurostep.preprocessing.comparison import compare_filters
     from neurostep.preprocessing.settings import Preprocess
-    from neurostep.training.config import build
+    from neurostep.training.keys import build
 
     values = {"band": arguments.band, "smoothing_samples": arguments.smoothing_samples}
     recording = read(arguments)

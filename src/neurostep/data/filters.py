@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from scipy import linalg, ndimage, signal
+import scipy  # which loads each of its parts only when that is used
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
@@ -65,7 +65,7 @@ def _drift_and_hum(samples: int, rate: float, mains: list[int]) -> np.ndarray:
         for wave in (np.sin, np.cos)
         if hum < rate / 2
     ]
-    return linalg.orth(np.column_stack([np.ones(samples), position, *waves]))
+    return scipy.linalg.orth(np.column_stack([np.ones(samples), position, *waves]))
 
 
 def band_pass(windows: np.ndarray, rate: float, band: Band) -> np.ndarray:
@@ -86,13 +86,17 @@ def filter_matrix(
     """`[samples, samples]` of one of the linear filters of Moreno-Castelblanco et al. 2025."""
     width, impulses = smoothing_width(width, samples), np.eye(samples)
     if kind == "savgol":
-        return signal.savgol_filter(impulses, width, min(degree, width - 1))
+        return scipy.signal.savgol_filter(impulses, width, min(degree, width - 1))
     if kind == "moving_average":
-        return ndimage.uniform_filter1d(impulses, width, mode="reflect")
+        return scipy.ndimage.uniform_filter1d(impulses, width, mode="reflect")
     assert band is not None
     edges, shape = (band, "bandpass") if band[0] > 0 else (band[1], "lowpass")
-    sections = signal.butter(4 if kind == "butterworth" else 1, edges, shape, fs=rate, output="sos")
-    return signal.sosfiltfilt(sections, signal.detrend(impulses), padlen=min(27, samples - 1))
+    sections = scipy.signal.butter(
+        4 if kind == "butterworth" else 1, edges, shape, fs=rate, output="sos"
+    )
+    return scipy.signal.sosfiltfilt(
+        sections, scipy.signal.detrend(impulses), padlen=min(27, samples - 1)
+    )
 
 
 def moving_median(x: Array, width: int) -> Array:

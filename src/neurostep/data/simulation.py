@@ -3,9 +3,8 @@
 import functools
 from typing import Any
 
-import mne
 import numpy as np
-from scipy import fft
+import scipy
 
 from neurostep.data.recording import Event, Recording
 
@@ -34,6 +33,8 @@ _LAPSES = 0.1  # share of trials in which the person imagines nothing
 
 @functools.cache
 def _head() -> tuple[Any, Any, np.ndarray]:
+    import mne
+
     known = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
     positions = np.array([0.09 * known[name] / np.linalg.norm(known[name]) for name in CHANNELS])
     info = mne.create_info(list(CHANNELS), RATE, "eeg")
@@ -50,6 +51,8 @@ def _scalp_patterns(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """`[channels, sources]` through skull and scalp, each source's largest value being 1."""
     count = len(places)
     depth = np.linalg.norm(places, axis=1, keepdims=True).clip(max=0.076)  # inside the brain
+    import mne
+
     dipoles = mne.Dipole(
         np.arange(count), _unit(places) * depth, np.ones(count), directions, np.ones(count)
     )
@@ -62,7 +65,7 @@ def _scalp_patterns(places: np.ndarray, directions: np.ndarray) -> np.ndarray:
 def _noise(rng: np.random.Generator, count: int, samples: int, gain: np.ndarray) -> np.ndarray:
     """`[count, samples]` of unit variance, with the amplitude spectrum `gain`."""
     white = rng.standard_normal((count, len(gain), 2), np.float32).view(np.complex64)[..., 0]
-    waves = fft.irfft(white * gain.astype(np.float32), samples)
+    waves = scipy.fft.irfft(white * gain.astype(np.float32), samples)
     return waves / waves.std(axis=1, keepdims=True)
 
 
@@ -122,7 +125,7 @@ def simulate_session(
     patterns *= day.lognormal(0, 0.04, (len(CHANNELS), 1)) * day.lognormal(0, 0.08, len(places))
 
     samples = round((_LEAD_SECONDS + trials * _TRIAL_SECONDS) * RATE)
-    frequencies = fft.rfftfreq(samples, 1 / RATE)
+    frequencies = scipy.fft.rfftfreq(samples, 1 / RATE)
     labels = day.permutation(np.arange(trials) % len(MARKERS))
     onsets = _LEAD_SECONDS + _TRIAL_SECONDS * np.arange(trials) + _IMAGERY_AT
 

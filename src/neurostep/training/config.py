@@ -1,50 +1,16 @@
 """A composed Hydra config as checked objects."""
 
-from dataclasses import dataclass, fields
-from importlib import import_module
-from typing import Annotated, Any, Literal, TypeVar
-
-from pydantic import Field, TypeAdapter, ValidationError
+from dataclasses import dataclass
+from typing import Any
 
 from neurostep.data.datasets.base import Dataset
 from neurostep.evaluation.splits import Evaluation
 from neurostep.models.base import Base, Model
 from neurostep.preprocessing.settings import Preprocess
-from neurostep.runtime.errors import NeuroStepError, unknown_name
+from neurostep.runtime.errors import NeuroStepError
 from neurostep.training.bases import load_base
 from neurostep.training.compute.settings import Compute
-
-Built = TypeVar("Built")
-_GROUPS = ("model", "dataset", "preprocess", "evaluation", "compute", "sweep")
-_SET_BY_THE_RUN = ("model.signal", "model.seed")
-_FORMS = {
-    "baseline": "[-2,0]",
-    "bands": "[[8,12],[12,16]]",
-    "windows": "[[0,1],[1,2]]",
-    "class_weights": "balanced, null, or '{left:1,right:2}' with weights above 0",
-}
-
-
-@dataclass(kw_only=True)
-class General:
-    scope: Literal["person", "pooled"]
-    seed: Annotated[int, Field(ge=0, lt=2**32)]
-    output: str | None
-    cache: bool
-    base: str | None = None
-    controls: bool = True
-    permutations: Annotated[int, Field(ge=0, le=10_000)] = 0
-    learning_curve: bool = False
-    figures: bool = True
-    baseline: tuple[float, float] = (-1.0, 0.0)
-    logger: Literal["csv", "tensorboard"] | None = "csv"
-
-    def __post_init__(self) -> None:
-        if not -60 <= self.baseline[0] <= self.baseline[1] - 0.1 <= 60:
-            raise NeuroStepError(
-                "baseline must rise by 0.1 s or more, within a minute of the cue, "
-                "as in baseline=[-2,0]."
-            )
+from neurostep.training.keys import General, build_parts, build_target
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,56 +27,9 @@ class Plan:
     base: Base | None = None
 
 
-def build(kind: type[Built], values: dict[str, Any], prefix: str) -> Built:
-    """The dataclass `kind` from config `values`, or an error that names the key."""
-    known = [field.name for field in fields(kind)]  # type: ignore[arg-type]
-    for key, value in values.items():
-        if key not in known:
-            offered = (prefix + name for name in known if prefix + name not in _SET_BY_THE_RUN)
-            raise unknown_name("key", prefix + key, offered)
-        if isinstance(value, float) and value - value != 0:
-            raise NeuroStepError(f"{prefix}{key}={value} is not valid. Give a finite number.")
-    try:
-        return TypeAdapter(kind).validate_python(values)
-    except ValidationError as error:
-        first = error.errors()[0]
-        key = str(first["loc"][0])
-        if (
-            isinstance(values.get(key), dict)
-            and first["loc"][1:2]
-            and first["loc"][1] in values[key]
-        ):
-            key, value = f"{key}.{first['loc'][1]}", first["input"]
-        else:
-            value = values.get(key)
-        reason = first["msg"].replace("Input should", "It should")
-        if key in _FORMS:
-            reason = f"Write it as {prefix}{key}={_FORMS[key]}"
-        elif isinstance(value, list) and first["type"].endswith("_type"):
-            reason += "; to run each of several values, add -m"
-        elif first["type"] == "tuple_type":
-            reason = f"Give two numbers, as in {prefix}{key}=[8,30]"
-        raise NeuroStepError(f"{prefix}{key}={value} is not valid. {reason}.") from None
-
-
-def build_target(config: dict[str, Any], group: str) -> Any:
-    values = {key: value for key, value in config.items() if key not in ("_target_", "name")}
-    module, _, name = config["_target_"].rpartition(".")
-    return build(getattr(import_module(module), name), values, f"{group}.")
-
-
 def make_plan(config: dict[str, Any]) -> Plan:
-    general = build(General, {k: v for k, v in config.items() if k not in _GROUPS}, "")
-    evaluation = build(Evaluation, config["evaluation"], "evaluation.")
-    if evaluation.name == "people" and general.scope == "person":
-        raise NeuroStepError(
-            "evaluation=people tests on people left out, which a decoder per person cannot do. "
-            "Use scope=pooled."
-        )
-    model, compute = (
-        build_target(config["model"], "model"),
-        build(Compute, config["compute"], "compute."),
-    )
+    general, evaluation, compute, preprocess, dataset = build_parts(config)
+    model = build_target(config["model"], "model")
     if compute.workers > 1 and model.is_network and general.scope != "pooled":
         raise NeuroStepError(
             "compute.workers shares one pooled network among workers. Use scope=pooled, or leave "
@@ -119,8 +38,8 @@ def make_plan(config: dict[str, Any]) -> Plan:
     return Plan(
         config=config,
         general=general,
-        dataset=build_target(config["dataset"], "dataset"),
-        preprocess=build(Preprocess, config["preprocess"], "preprocess."),
+        dataset=dataset,
+        preprocess=preprocess,
         evaluation=evaluation,
         model=model,
         compute=compute,

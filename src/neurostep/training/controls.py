@@ -11,8 +11,8 @@ from neurostep.evaluation.controls import Scores
 from neurostep.evaluation.findings import Finding
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.units import MICROVOLTS
-from neurostep.training.config import General
 from neurostep.training.fits import Part
+from neurostep.training.keys import General
 from neurostep.training.scoring import LEARNING_SHARES, Experiment
 
 Scorer = Callable[[Part], dict[str, Scores]]  # by person; raises the error of a fit that failed

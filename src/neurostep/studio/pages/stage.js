@@ -75,13 +75,12 @@ export function halt(reason) {
 }
 
 async function end() {
-  const wasFeedback = playback()?.is_feedback;
   isEnding = true;
   still();
+  onEnd(playback()?.is_feedback); // first, so that the next screen is ready under the stage
   await ask("finish").catch(() => {});
   isEnding = false;
   if (document.fullscreenElement) document.exitFullscreen();
-  onEnd(wasFeedback);
 }
 
 function goOn() {

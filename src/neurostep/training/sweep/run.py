@@ -15,8 +15,9 @@ from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.training.cohort import Cohort
 from neurostep.training.compute.cluster import ray_session
 from neurostep.training.compute.executors import executor_for
-from neurostep.training.config import Plan, build, build_target, make_plan
+from neurostep.training.config import Plan, make_plan
 from neurostep.training.fits import Outcome
+from neurostep.training.keys import build, build_target
 from neurostep.training.run import Run
 from neurostep.training.schedule import Ending, Schedule, claim, resumable
 from neurostep.training.scoring import Experiment

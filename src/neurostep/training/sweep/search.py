@@ -21,8 +21,8 @@ from neurostep.evaluation.scores import class_scores, confusion
 from neurostep.training.compute.cluster import Watch
 from neurostep.training.compute.settings import Compute
 from neurostep.training.compute.tasks import RETRIES, lost
-from neurostep.training.config import build_target
 from neurostep.training.fits import capped, reason_for
+from neurostep.training.keys import build_target
 from neurostep.training.scoring import Experiment
 from neurostep.training.sweep.space import Draw, Sweep
 

@@ -12,7 +12,7 @@ from optuna.distributions import (
 from pydantic import Field, PositiveInt
 
 from neurostep.runtime.errors import NeuroStepError
-from neurostep.training.config import build_target
+from neurostep.training.keys import build_target
 
 Draw = dict[str, Any]  # as Optuna has it: "model", and "MODEL.KEY" for each key that is searched
 

@@ -1,0 +1,74 @@
+"""What both sides use. Each side is a process that times the task named on a line of stdin."""
+
+import functools
+import json
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+Timer = Callable[[], Any]  # gives seconds
+TRIALS, WATCHED, BATCH, RATE = 256, 32, 64, 160
+
+
+def noise(*shape: int) -> np.ndarray:
+    return np.random.default_rng(0).normal(0, 10, shape).astype(np.float32)
+
+
+def labels(count: int) -> np.ndarray:
+    return np.arange(count) % 2
+
+
+def calls(work: Callable[[], object], seconds: float = 0.2) -> Timer:
+    def timer() -> float:
+        times, end = [], time.perf_counter() + seconds
+        while len(times) < 3 or time.perf_counter() < end:
+            start = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - start)
+        return float(np.median(times))
+
+    return timer
+
+
+def epoch(
+    network: torch.nn.Module, optimizer: torch.optim.Optimizer, x: np.ndarray, y: np.ndarray
+) -> None:
+    network.train()
+    for rows in torch.randperm(len(x)).split(BATCH):
+        optimizer.zero_grad()
+        scores = network(torch.from_numpy(x)[rows])
+        torch.nn.functional.cross_entropy(scores, torch.from_numpy(y)[rows]).backward()
+        optimizer.step()
+        getattr(network, "constrain_weights", lambda: None)()
+
+
+def scores_of(network: torch.nn.Module, x: np.ndarray) -> np.ndarray:
+    with torch.no_grad():
+        return network.eval()(torch.from_numpy(x)).numpy()
+
+
+def accuracy_from_scratch(build: Callable[[], torch.nn.Module], file: str, seed: int) -> float:
+    """In percent, on the people whom `file` holds out."""
+    torch.manual_seed(seed)
+    network, data = build(), dict(np.load(file))
+    optimizer = torch.optim.Adam(network.parameters(), 3e-3)
+    for _ in range(15):
+        epoch(network, optimizer, data["x"], data["y"])
+    return 100 * float(np.mean(scores_of(network, data["tested"]).argmax(axis=1) == data["truth"]))
+
+
+def answer_requests(tasks: dict[str, Any]) -> None:
+    torch.set_num_threads(1)
+    out, sys.stdout = sys.stdout, sys.stderr
+
+    @functools.cache
+    def timer(line: str) -> Timer:
+        name, *arguments = json.loads(line)
+        return tasks[name](*arguments)
+
+    for line in sys.stdin:
+        print(json.dumps(timer(line)()), file=out, flush=True)

@@ -1,0 +1,145 @@
+"""NeuroStep's side of each comparison."""
+
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import torch
+from common import (
+    BATCH,
+    RATE,
+    TRIALS,
+    WATCHED,
+    Timer,
+    accuracy_from_scratch,
+    answer_requests,
+    calls,
+    labels,
+    noise,
+    scores_of,
+)
+from scipy.signal import welch
+
+from neurostep.data.simulation import CHANNELS
+from neurostep.data.trials import join
+from neurostep.export.decoder_file import export
+from neurostep.models import SignalInfo
+from neurostep.models.blocks.lightning import Classifier, Schedule, train_network
+from neurostep.models.blocks.network import NetworkModel
+from neurostep.preprocessing.preprocessor import Preprocessor
+from neurostep.runtime import load_decoder
+from neurostep.training.fit import fit_decoder
+from neurostep.training.fits import decoder_metadata
+
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
+from helpers.datasets import load, plan_for
+from helpers.recordings import planted_trials
+
+EPOCHS = 4
+
+
+def described(model: str, channels: int, samples: int, rate: float) -> NetworkModel:
+    signal = SignalInfo(tuple(CHANNELS[:channels]), rate, samples, (8, 30))
+    return plan_for(f"model={model}").model.set_params(signal=signal)
+
+
+def training(
+    model: str, channels: int, samples: int, rate: float, every_epoch: bool = False
+) -> Timer:
+    """From one epoch's end to the next, with validation and checkpoint."""
+    own, x = described(model, channels, samples, rate), noise(TRIALS, channels, samples)
+    features, y = own.features(x), labels(TRIALS)
+
+    def spectra(windows: np.ndarray, own_labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        density = welch(windows, rate, nperseg=round(rate / 2), nfft=round(rate))[1]
+        return np.log(density[..., 8 : 8 + features.shape[2]]), own_labels
+
+    def timer() -> float:
+        ends = []
+        with mock.patch.object(
+            Classifier, "on_train_epoch_start", lambda _: ends.append(time.perf_counter())
+        ):
+            train_network(
+                own.build_network(features.shape[2], 2),
+                (x if every_epoch else features, y),
+                (features[:WATCHED], y[:WATCHED]),
+                Schedule(1e-3, 0, BATCH, EPOCHS, EPOCHS, "cpu"),
+                class_weights=np.ones(2),
+                prepare=spectra if every_epoch else None,
+                logs=None,
+            )
+        return float(np.mean(np.diff(ends)))
+
+    return timer
+
+
+def decoder_file(file: str, model: str, channels: int, count: int) -> Timer:
+    layout = {"channels": tuple(CHANNELS[:channels]), "sampling_rate": float(RATE)}
+    trials = replace(planted_trials(count), windows=noise(count, channels, 3 * RATE), **layout)
+    more = {"eegnet": ["model.max_epochs=1"], "rllfc": ["model.k=9", "model.d=4", "model.k0=5"]}
+    plan = plan_for(f"model={model}", *more.get(model, []))
+    fitted = fit_decoder(trials, plan.preprocess, plan.model, 0)
+    export(fitted, trials.windows[:8], decoder_metadata(trials, fitted), Path(file))
+    return lambda: None
+
+
+def window(file: str, is_checked: bool) -> Timer:
+    decoder = load_decoder(file)
+    raw = noise(1, len(decoder.channels), decoder.window_samples)
+    return calls(lambda: (decoder.predict_proba if is_checked else decoder._run)(raw))
+
+
+def with_their_weights(file: str, channels: int, samples: int, rate: float) -> Timer:
+    """The largest difference from their outputs."""
+    stored = torch.load(file)
+    theirs, own = (
+        stored["used"],
+        described("eegnet", channels, samples, rate).build_network(samples, 2),
+    )
+
+    def affine(name: str) -> tuple[torch.Tensor, torch.Tensor]:
+        gain = theirs[f"{name}.weight"] / (theirs[f"{name}.running_var"] + 1e-3).sqrt()
+        return gain, theirs[f"{name}.bias"] - gain * theirs[f"{name}.running_mean"]
+
+    # Their first batch norm lies between two linear layers, and so folds into the second one.
+    (gain, shift), spatial = affine("bnorm_temporal"), theirs["conv_spatial.weight"][:, 0, :, 0]
+    (next_gain, next_shift), last = affine("bnorm_1"), affine("bnorm_2")
+    carried = shift.repeat_interleave(2) * spatial.sum(dim=1)
+    state = own.state_dict() | {
+        "filters.temporal": theirs["conv_temporal.weight"][:, 0, 0] * gain[:, None],
+        "filters.spatial": spatial,
+        "body.4.weight": theirs["conv_separable_depth.weight"][:, :, 0],
+        "body.5.weight": theirs["conv_separable_point.weight"][:, :, 0],
+        "head.weight": theirs["final_layer.linearconstraint.weight"],
+        "head.bias": theirs["final_layer.linearconstraint.bias"],
+    }
+    for layer, (weight, bias) in {
+        0: (next_gain, next_shift + next_gain * carried),
+        6: last,
+    }.items():
+        state |= {f"body.{layer}.weight": weight * (1 + 1e-5) ** 0.5, f"body.{layer}.bias": bias}
+    own.load_state_dict(state)
+    found = scores_of(own, noise(32, channels, samples) / 10)
+    return lambda: float(np.abs(found - stored["outputs"].numpy()).max())
+
+
+def people_apart(file: str, root: str) -> Timer:
+    """Writes filtered, aligned windows at 80 Hz: of 39 people to train on, and 13 to test."""
+    trials = join([*load("dataset=physionet", f"dataset.root={root}").values()])
+    settings = plan_for("preprocess.resample=80", "preprocess.align=euclidean").preprocess
+    x = Preprocessor(settings, trials).transform_by_person(trials.windows, trials.subjects) / 10
+    held, y = np.isin(trials.subjects, np.unique(trials.subjects)[::4]), trials.labels
+    np.savez(file, x=x[~held], y=y[~held], tested=x[held], truth=y[held])
+    return lambda: None
+
+
+def from_scratch(file: str, seed: int) -> Timer:
+    own = described("eegnet", 16, 240, 80)
+    return lambda: accuracy_from_scratch(lambda: own.build_network(240, 2), file, seed)
+
+
+if __name__ == "__main__":
+    answer_requests(globals())

@@ -1,13 +1,13 @@
-"""Time and peak memory at ten times the people, each as a ratio to the smaller run.
+"""Time and peak memory at ten times the people, the trials and the recording's length.
 
-    python benchmarks/scaling.py [--people 3] [--repeats 3]
+    python benchmarks/scaling.py [--repeats 3]
 
-The recordings are noise in the layout of the knee-pain data set, at a fifth of a session's length.
+Each figure is a ratio to the smallest job, which is 2 people with 3 runs of 20 trials in two
+minutes. The recordings are noise: 32 channels at 250 Hz.
 """
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,64 +15,73 @@ import time
 from pathlib import Path
 
 import numpy as np
-import scipy.io
 
-TRIALS, TRIAL_SAMPLES = 20, 5000
+from neurostep.data.formats.brainvision import write_brainvision
+from neurostep.data.recording import Event, Recording
+from neurostep.data.simulation import CHANNELS
+
+RATE, TRIAL_SECONDS = 250, 6
+# People, trials in a run, and seconds of a run.
+SIZES = {
+    "smallest": (2, 20, 120),
+    "people": (20, 20, 120),
+    "trials": (2, 200, 1200),
+    "length": (2, 20, 1200),
+}
 
 
-def write_people(root: Path, people: int) -> None:
-    rng = np.random.default_rng(0)
-    for person in range(1, people + 1):
-        for session in range(1, 5):
-            rows = rng.normal(0, 10, (33, TRIALS * TRIAL_SAMPLES))
-            rows[32] = 0
-            rows[32, 1000::TRIAL_SAMPLES] = rng.permutation([2, 5] * (TRIALS // 2))
-            name = f"sub-{person:02}_ses-{session:02}_task-MI.mat"
-            scipy.io.savemat(root / name, {"EEG": rows})
+def write_people(root: Path, people: int, trials: int, seconds: int) -> None:
+    rng, names = np.random.default_rng(0), tuple(CHANNELS[::2])
+    for person, run in np.ndindex(people, 3):
+        signal = 10 * rng.standard_normal((len(names), RATE * seconds), np.float32)
+        labels = rng.permutation(["a", "b"] * (trials // 2))
+        events = tuple(Event(1.5 + TRIAL_SECONDS * n, 4.0, label) for n, label in enumerate(labels))
+        recording = Recording(signal, names, ("eeg",) * len(names), RATE, events)
+        write_brainvision(recording, root / f"p{person}" / f"{run}.vhdr", as_integers=True)
 
 
-def measure(root: Path, people: int, cache: str) -> tuple[float, float]:
-    """Seconds and peak resident megabytes of one whole `neurostep train`."""
-    subjects = ",".join(str(person) for person in range(1, people + 1))
-    data = ["dataset=zuo2025", f"dataset.root={root}", f"dataset.subjects={subjects}"]
-    data += ["controls=false", "figures=false", "compute=local"]
-    with tempfile.TemporaryDirectory() as output:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "neurostep", "train", "model=ts_lr", *data, f"output={output}"],
-            env=os.environ | {"NEUROSTEP_CACHE": cache},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"{' '.join(map(str, process.args))} failed.")
-        return time.perf_counter() - start, usage.ru_maxrss / 1024
+def measure(*words: object) -> tuple[float, float]:
+    """Seconds and peak resident megabytes of one whole command."""
+    code = (
+        "import sys; from neurostep.cli.main import main; assert not main(sys.argv[1:]);"
+        "from neurostep.runtime.trial_run import peak_megabytes; print(peak_megabytes())"
+    )
+    start, command = time.perf_counter(), [sys.executable, "-c", code, *map(str, words)]
+    done = subprocess.run(
+        command, capture_output=True, check=True, env=os.environ | {"OMP_NUM_THREADS": "1"}
+    )
+    return time.perf_counter() - start, float(done.stdout.split()[-1])
+
+
+def jobs(root: Path, size: str) -> dict[str, tuple[float, float]]:
+    with tempfile.TemporaryDirectory() as run:
+        data = ["dataset=files", f"dataset.root={root / size}", "dataset.events=a,b", "cache=false"]
+        found = {"train": measure("train", "model=auto", *data, "compute=local", f"output={run}")}
+        if size in ("smallest", "length"):
+            decoder, file = Path(run, "models/p0.onnx"), root / size / "p0/0.vhdr"
+            found["predict"] = measure("predict", decoder, file, "--every", 0.25)
+            found["live"] = measure("live", decoder, f"--source=replay:{file}", "--speed=max")
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=3)
     parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    few = arguments.people
-    cases = [(few, False), (5 * few, False), (10 * few, False), (10 * few, True)]
-    results: dict[tuple[int, bool], list[tuple[float, float]]] = {case: [] for case in cases}
+    repeats = parser.parse_args().repeats
     with tempfile.TemporaryDirectory() as root:
-        write_people(Path(root), 10 * few)
-        for _ in range(arguments.repeats):
-            with tempfile.TemporaryDirectory() as caches:
-                for case in cases:  # the last finds the cache of the one before it
-                    results[case].append(measure(Path(root), case[0], f"{caches}/{case[0]}"))
-    base = [statistics.median(values) for values in zip(*results[cases[0]], strict=True)]
-    print("People  Cached  Seconds (range)      Ratio  Peak MB  Ratio")
-    for (people, cached), runs in results.items():
-        times, peaks = zip(*runs, strict=True)
-        seconds, peak = statistics.median(times), statistics.median(peaks)
-        print(
-            f"{people:6}  {cached!s:6}  {seconds:5.1f} ({min(times):5.1f}-{max(times):5.1f})  "
-            f"{seconds / base[0]:5.2f}  {peak:7.0f}  {peak / base[1]:5.2f}"
-        )
+        for size, counts in SIZES.items():
+            write_people(Path(root, size), *counts)
+        rounds = [{size: jobs(Path(root), size) for size in SIZES} for _ in range(repeats)]
+    print("| Command | Ten times the | Time | Peak memory |")
+    for size, name in ((size, name) for size in SIZES for name in rounds[0][size]):
+        own, smallest = (np.array([one[key][name] for one in rounds]) for key in (size, "smallest"))
+        if size == "smallest":
+            print("| `{}` | | {:.1f} s | {:.0f} MB |".format(name, *np.median(own, axis=0)))
+        else:
+            cells = (
+                f"{np.median(r):.2f} ({r.min():.2f} to {r.max():.2f})" for r in (own / smallest).T
+            )
+            print(f"| `{name}` | {size} |", " | ".join(cells), "|")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from importlib.metadata import distributions
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -29,8 +28,11 @@ def code_digest(*packages: str) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()
 
 
-def installed_versions(libraries: Iterable[str]) -> dict[str, str]:
+@functools.cache
+def installed_versions(*libraries: str) -> dict[str, str]:
     """Of those that are there: the edge package lacks some."""
+    from importlib.metadata import distributions  # slow to import
+
     return {name: own.version for name in libraries for own in distributions(name=name)}
 
 

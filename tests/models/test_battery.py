@@ -127,11 +127,12 @@ def test_offsets_and_drift_change_nothing(answers):
     np.testing.assert_allclose(answers(shifted), answers(HELD_OUT.windows), atol=5e-3)
 
 
-def test_the_graph_has_the_standard_ports_and_operators_and_no_paths(graph):
+def test_the_graph_has_the_standard_ports_and_operators_and_no_paths(name, graph):
     assert {node.domain for node in graph.graph.node} == {""}
     ports = [*graph.graph.input, *graph.graph.output]
     assert [onnx.helper.printable_value_info(port) for port in ports] == [
         "%eeg[FLOAT, batchx8x128]",
+        *["%alignment[FLOAT, 7x7]"] * (name == "auto"),  # which has a default, and leaves Fp1 out
         "%probabilities[FLOAT, batchx3]",
     ]
     assert b".py" not in b"".join(node.SerializeToString() for node in graph.graph.node)
@@ -175,7 +176,7 @@ def test_it_is_a_scikit_learn_estimator_that_checks_its_input(fitted):
         model.predict(windows)
     with pytest.raises(NeuroStepError, match="two classes"):
         model.fit(windows, np.zeros(len(windows)))
-    with pytest.raises(NeuroStepError, match=r"Give \[trials, 8, 128\]"):
+    with pytest.raises(NeuroStepError, match=rf"Give \[trials, {windows.shape[1]}, 128\]"):
         fitted.model.predict(windows.swapaxes(1, 2))
     with pytest.raises(NeuroStepError, match="NaN"):
         fitted.model.predict(windows * np.nan)

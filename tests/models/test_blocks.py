@@ -5,11 +5,13 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.covariance import oas
+from sklearn.feature_selection import mutual_info_classif
 
 from neurostep.data.simulation import CHANNELS
 from neurostep.models.blocks.covariance import oas_covariances, whitening_matrix
 from neurostep.models.blocks.dropout import Dropout
 from neurostep.models.blocks.grid import grid_cell, grid_matrix
+from neurostep.models.blocks.information import mutual_information
 from neurostep.models.blocks.network import validation_mask
 from neurostep.models.blocks.spectra import welch
 from neurostep.models.eegnet import SpatialFirstFilters
@@ -77,3 +79,13 @@ def test_validation_takes_whole_groups_or_else_the_latest_trials():
     assert np.flatnonzero(validation_mask(labels, groups // 3, 0.16, 0)).tolist() == [
         *range(50, 60)
     ]
+
+
+@pytest.mark.parametrize("trials", [16, 30, 200])
+def test_mutual_information_is_scikit_learns(trials):
+    labels = np.arange(trials) % 2 == 0
+    features = np.random.default_rng(trials).normal(size=(trials, 20)) + np.outer(
+        labels, np.arange(20) / 5
+    )
+    expected = mutual_info_classif(features, labels, random_state=3)
+    np.testing.assert_allclose(mutual_information(features, labels, 3), expected, atol=1e-12)

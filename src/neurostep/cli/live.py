@@ -74,10 +74,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _decoder(arguments: argparse.Namespace, stack: ExitStack) -> Decoder:
-    from neurostep.live.remote import RemoteDecoder
-
     if not arguments.server:
         return load_decoder(arguments.model)
+    from neurostep.live.remote import RemoteDecoder
+
     key = os.environ.get("NEUROSTEP_API_KEY", "").strip()
     return stack.enter_context(closing(RemoteDecoder(arguments.server, arguments.model, key)))
 

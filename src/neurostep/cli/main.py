@@ -10,8 +10,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from tqdm import tqdm
-
 import neurostep
 from neurostep.cli import (
     bench,
@@ -66,7 +64,9 @@ class _Parser(argparse.ArgumentParser):
 
 class _AboveProgressBars(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        tqdm.write(self.format(record), file=sys.stderr)
+        bars = sys.modules.get("tqdm")  # a command that has none starts sooner without it
+        write = getattr(getattr(bars, "tqdm", None), "write", print)
+        write(self.format(record), file=sys.stderr)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -24,7 +24,7 @@ MAX_BYTES = 10 * 2**30
 @functools.cache
 def readers_digest() -> str:
     """Changes with the readers, so that a corrected one never meets an old result."""
-    return code_digest("data", "runtime") + str(installed_versions(["mne"]))
+    return code_digest("data", "runtime") + str(installed_versions("mne"))
 
 
 def file_digest(path: Path, algorithm: str = "sha256") -> str:

@@ -48,7 +48,8 @@ def _shifted(windows: np.ndarray, rate: float) -> Iterator[tuple[int, int, int]]
     if 2 * len(bins) < _FEWEST_TERMS:
         return
     taper = signal.windows.tukey(samples, 0.25).astype(np.float32)
-    spectra = np.array([fft.rfft(signal.detrend(window) * taper)[:, bins] for window in windows])
+    line = np.linalg.qr(np.vander(np.arange(samples), 2)).Q.astype(np.float32)
+    spectra = np.array([fft.rfft((own - own @ line @ line.T) * taper)[:, bins] for own in windows])
     sizes = np.abs(spectra) + 1e-12
     ripple, phases = np.diff(np.log(sizes)), spectra / sizes
     limit = max(0.5, 5 / np.sqrt(2 * len(bins)))  # five deviations of one channel's chance match

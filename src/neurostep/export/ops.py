@@ -42,6 +42,11 @@ def total(x: Array, *axes: int, keep: bool = True) -> Array:
     )
 
 
+def squares(x: Array, *axes: int) -> Array:
+    """The sum of squares over `axes`, which stay with length one."""
+    return apply("ReduceSumSquare", lambda v: (v * v).sum(axes, keepdims=True), x, indices=[axes])
+
+
 def mean(x: Array, *axes: int, keep: bool = True) -> Array:
     return total(x, *axes, keep=keep) / int(np.prod([x.shape[axis] for axis in axes]))
 

@@ -10,11 +10,10 @@ from neurostep.devices.guard import Guard
 from neurostep.devices.output import Line
 from neurostep.live.cues import Cues
 from neurostep.live.feed import Arrival, Feed
-from neurostep.live.remote import ServerAway
 from neurostep.live.tally import Tally
 from neurostep.runtime.decisions import Decider, Rule
 from neurostep.runtime.decoder import odd_channel_warning
-from neurostep.runtime.errors import listing
+from neurostep.runtime.errors import ServerAway, listing
 from neurostep.runtime.faults import ADVICE
 from neurostep.runtime.recentring import Recentring
 from neurostep.runtime.stream import Answer, StreamDecoder, Window

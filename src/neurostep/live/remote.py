@@ -9,16 +9,12 @@ from urllib.parse import quote, urlsplit
 import numpy as np
 
 from neurostep.runtime.decoder import Decoder
-from neurostep.runtime.errors import NeuroStepError, cause_of
+from neurostep.runtime.errors import NeuroStepError, ServerAway, cause_of
 from neurostep.runtime.metadata import INPUT_NAME, OUTPUT_NAME, parse_metadata
 
 logger = logging.getLogger(__name__)
 _TIMEOUT = 2.0  # seconds
 _SAME = ("channels", "classes", "sampling_rate", "window_samples", "unit", "simulated", "subject")
-
-
-class ServerAway(NeuroStepError):
-    """It may be back for the next window."""
 
 
 class RemoteDecoder(Decoder):

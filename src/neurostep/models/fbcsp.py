@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 from pydantic import PositiveInt
-from sklearn.feature_selection import mutual_info_classif
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from neurostep.export import ops
@@ -15,6 +14,7 @@ from neurostep.models.base import PipelineModel, View
 from neurostep.models.blocks.banked import BankedModel
 from neurostep.models.blocks.contrasts import SvmSettings
 from neurostep.models.blocks.csp import EachBand, EndsCsp
+from neurostep.models.blocks.information import mutual_information
 
 __all__ = ["Fbcsp"]
 
@@ -31,7 +31,7 @@ class BestIndividualFeatures(TraceableStep):
         self.seed = seed
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
-        information = mutual_info_classif(X, y, random_state=self.seed)
+        information = mutual_information(X, y, self.seed)
         # The estimate is the same for all features that part the classes fully.
         parting = np.abs(X[y].mean(axis=0) - X[~y].mean(axis=0)) / (X.std(axis=0) + 1e-12)
         best = np.lexsort((parting, information))[-self.count :]

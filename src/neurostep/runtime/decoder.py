@@ -53,6 +53,8 @@ def run_session(
     session: onnxruntime.InferenceSession, windows: np.ndarray, **more: np.ndarray
 ) -> np.ndarray:
     """float32 `[batch, channels, samples]` to `[batch, classes]`, in bounded memory."""
+    if len(windows) <= BATCH_SIZE:
+        return np.asarray(session.run([OUTPUT_NAME], {INPUT_NAME: windows, **more})[0])
     batches = (windows[i : i + BATCH_SIZE] for i in range(0, len(windows), BATCH_SIZE))
     return np.concatenate([session.run([OUTPUT_NAME], {INPUT_NAME: b, **more})[0] for b in batches])
 

@@ -12,6 +12,10 @@ class TooLarge(NeuroStepError):
     """Input past a stated limit."""
 
 
+class ServerAway(NeuroStepError):
+    """It may be back for the next window."""
+
+
 def listing(items: Iterable[object], limit: int = 12) -> str:
     """`a, b, c and 4 more`."""
     names = [str(item) for item in items]

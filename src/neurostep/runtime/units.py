@@ -33,7 +33,9 @@ def amplitudes(windows: np.ndarray) -> np.ndarray:
     found = np.zeros(len(windows))
     for index, window in enumerate(windows):
         with np.errstate(over="ignore", invalid="ignore"):
-            centred = np.subtract(window, window[:, :1], dtype=np.float64)
+            centred = (window - window[:, :1]).astype(
+                np.promote_types(window.dtype, "f4"), copy=False
+            )
             centred -= centred.mean(axis=1, keepdims=True)
             spread = np.sqrt(np.vecdot(centred, centred) / window.shape[1])
         if len(live := np.sort(spread[spread > 0])):  # false for NaN too

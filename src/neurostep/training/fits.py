@@ -6,11 +6,12 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 import neurostep
 from neurostep.data.trials import Trials
@@ -66,6 +67,12 @@ def reason_for(error: BaseException) -> str:
     return f"A fit stopped with {type(error).__name__} ({first_line(error)}). Please report it."
 
 
+@lru_cache(maxsize=1)
+def _pools(modules: int) -> ThreadpoolController:
+    """Looking for them takes as long as a small fit, and only an import can add one."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def capped(threads: int) -> Iterator[None]:
     """Sums round differently with the number of threads, so every kind of compute sets it."""
@@ -73,7 +80,7 @@ def capped(threads: int) -> Iterator[None]:
         if torch := sys.modules.get("torch"):  # a network's module has imported it
             stack.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(threads)
-        stack.enter_context(threadpool_limits(threads))
+        stack.enter_context(_pools(len(sys.modules)).limit(limits=threads))
         yield
 
 
@@ -141,5 +148,5 @@ def decoder_metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
         "removed_components": fitted.preprocessor.removed_components,
         "training_trials": len(trials),
         "training_sample": window_digests(trials.windows[sample]),
-        "versions": versions | installed_versions(_LIBRARIES),
+        "versions": versions | installed_versions(*_LIBRARIES),
     }

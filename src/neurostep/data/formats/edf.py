@@ -41,10 +41,9 @@ class _Layout:
         return records[:, self.width * self.edges[signal] : self.width * self.edges[signal + 1]]
 
     def values(self, signal: int, records: np.ndarray) -> np.ndarray:
-        own = self.bytes_of(signal, records).reshape(-1, self.width)
-        digital = own[:, -1].view(np.int8).astype(np.int32)
-        for place in range(self.width - 2, -1, -1):
-            digital = digital << 8 | own[:, place]
+        own = np.ascontiguousarray(self.bytes_of(signal, records)).reshape(-1, self.width)
+        digital = own[:, -2:].view("<i2")[:, 0].astype(np.int32)
+        digital = digital << 8 | own[:, 0] if self.width == 3 else digital
         physical = np.asarray(digital * self.gains[signal] + self.offsets[signal])
         if self.labels[signal].casefold() not in _TRIGGERS:
             return physical

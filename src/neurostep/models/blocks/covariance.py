@@ -16,13 +16,14 @@ def oas_covariances(x: Array, samples: int | None = None) -> Array:
     `channels * (samples + 1)`. Give `samples` where `x` holds a signal's orthonormal terms.
     """
     channels, samples = x.shape[1], samples or x.shape[2]
-    identity = np.eye(channels)
-    sample = ops.gram(x) / samples + _FLOOR * identity
-    variance = ops.total(sample * identity, 1, 2) / channels
-    power, squared = ops.mean(sample * sample, 1, 2), variance * variance
-    excess = ops.maximum(power - squared / channels, 1e-12 * squared)
-    shrinkage = ops.minimum((power + squared) / ((samples + 1) * excess), 1.0)
-    return (1.0 - shrinkage) * sample + shrinkage * variance * identity
+    scatter = ops.gram(x)
+    trace = ops.total(scatter * np.eye(channels), 1, 2) + _FLOOR * channels * samples
+    # Of the eigenvalues: the sum of their squares over the square of their sum.
+    unevenness = ops.squares(scatter, 1, 2) / (trace * trace)
+    excess = ops.maximum(unevenness - 1 / channels, 1e-12) * (samples + 1)
+    shrinkage = ops.minimum((unevenness + 1.0) / excess, 1.0)
+    kept = (1.0 - shrinkage) / samples
+    return kept * scatter + shrinkage * trace * (np.eye(channels) / (channels * samples))
 
 
 def whitening_matrix(windows: np.ndarray, ridge: float) -> np.ndarray:

@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	$(BIN)/python train.py model=psd3d dataset=rehab4
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -73,7 +73,7 @@ def main() -> None:
             write_people(Path(root, size), *counts)
         rounds = [{size: jobs(Path(root), size) for size in SIZES} for _ in range(repeats)]
     print("| Command | Ten times the | Time | Peak memory |")
-    for size, name in ((size, name) for size in SIZES for name in rounds[0][size]):
+    for size, name in ((key, job) for key in SIZES for job in rounds[0][key]):
         own, smallest = (np.array([one[key][name] for one in rounds]) for key in (size, "smallest"))
         if size == "smallest":
             print("| `{}` | | {:.1f} s | {:.0f} MB |".format(name, *np.median(own, axis=0)))

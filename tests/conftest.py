@@ -16,6 +16,12 @@ settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Files with slow tests start first, or one core would finish them alone."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 def _absent(reason):
     (pytest.fail if os.environ.get("NEUROSTEP_NO_SKIPS") else pytest.skip)(reason)
 

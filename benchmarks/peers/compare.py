@@ -131,8 +131,9 @@ def evaluation(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
 def answers(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
     for size in SIZES:
         theirs("trained_weights", file := folder / f"{size[0]}.pt", *size)
-        difference = ours("with_their_weights", file, *size)
+        difference, spread = ours("with_their_weights", file, *size)
         print(f"With braindecode's weights, at {size[0]} x {size[1]}: within {difference:.1g}")
+        print(f"  (its outputs vary by {spread:.1g})")
         assert difference <= 1e-4
     ours("people_apart", file := folder / "people.npz", data)
     for name, side in (("NeuroStep", ours), ("braindecode", theirs)):

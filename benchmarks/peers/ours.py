@@ -93,7 +93,7 @@ def window(file: str, is_checked: bool) -> Timer:
 
 
 def with_their_weights(file: str, channels: int, samples: int, rate: float) -> Timer:
-    """The largest difference from their outputs."""
+    """The largest difference from their outputs, and how much those vary between windows."""
     stored = torch.load(file)
     theirs, own = (
         stored["used"],
@@ -123,7 +123,10 @@ def with_their_weights(file: str, channels: int, samples: int, rate: float) -> T
         state |= {f"body.{layer}.weight": weight * (1 + 1e-5) ** 0.5, f"body.{layer}.bias": bias}
     own.load_state_dict(state)
     found = scores_of(own, noise(32, channels, samples) / 10)
-    return lambda: float(np.abs(found - stored["outputs"].numpy()).max())
+    return lambda: (
+        float(np.abs(found - stored["outputs"].numpy()).max()),
+        float(found.std(axis=0).mean()),
+    )
 
 
 def people_apart(file: str, root: str) -> Timer:

@@ -96,6 +96,8 @@ def trained_weights(file: str, channels: int, samples: int, rate: float) -> Time
     """Writes a briefly trained EEGNet's weights, with its outputs."""
     own, x = network("eegnet", channels, samples, rate), noise(32, channels, samples) / 10
     optimizer = torch.optim.Adam(own.parameters(), 0.02)
+    for layer in own.modules():
+        layer.momentum = 0.5  # of a batch norm, whose statistics must not stay trivial
     for _ in range(5):
         epoch(own, optimizer, x, labels(len(x)))
     used = {

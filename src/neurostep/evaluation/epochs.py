@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, signal
 
-from neurostep.data.datasets.base import Cued
+from neurostep.data.datasets.base import Cue, Cued
 from neurostep.data.recording import Recording
 from neurostep.data.trials import Trials
 from neurostep.runtime.channels import match_channels
@@ -18,6 +19,7 @@ LONGEST = 4.0  # seconds of imagery that are looked at
 SMOOTHING = 0.4  # seconds: Liu's 200 samples at 500 Hz
 _STEP = 0.05  # seconds between the points of a curve
 WAVELETS, SPECTRUM = np.arange(4.0, 41, 2), np.arange(1.0, 41)  # Hz
+_SETTLING = 3.0  # seconds beside a piece, in which the filters forget its edge
 _MARGIN = 0.5  # seconds beside an epoch, for the wavelets
 
 
@@ -106,6 +108,22 @@ def _bridged(x: np.ndarray) -> np.ndarray:
     return np.asarray(absent.any(axis=0))
 
 
+def _pieces(
+    recording: Recording, cues: list[Cue], epoching: Epoching
+) -> Iterator[tuple[int, int, list[tuple[int, str]]]]:
+    """Unbroken sample ranges around a minute's cues, each with its cues' samples within it."""
+    rate = recording.sampling_rate
+    before = round((_SETTLING - min(epoching.baseline[0], 0)) * rate)
+    after = round((_SETTLING + max(epoching.baseline[1], epoching.seconds)) * rate)
+    places = sorted((round(cue.onset * rate), cue.label) for cue in cues)
+    for start, stop in recording.stretches():
+        inside = (own for own in places if start <= own[0] <= stop - round(epoching.seconds * rate))
+        for _, minute in groupby(inside, lambda own: own[0] // round(60 * rate)):
+            some = list(minute)
+            first, end = max(start, some[0][0] - before), min(stop, some[-1][0] + after)
+            yield first, end, [(at - first, label) for at, label in some]
+
+
 def epochs_of(
     recordings: Iterable[Cued], trials: Trials, epoching: Epoching
 ) -> Iterator[tuple[Layout, str, dict[str, np.ndarray]]]:
@@ -114,11 +132,7 @@ def epochs_of(
     for recording, cues in recordings:
         rate = recording.sampling_rate
         cues = [cue for cue in cues if (cue.run, cue.offset + cue.onset) in kept]
-        for first, end in recording.stretches():
-            room = end - first - round(epoching.seconds * rate)
-            places = ((round(cue.onset * rate) - first, cue.label) for cue in cues)
-            if not (inside := [(at, label) for at, label in places if 0 <= at <= room]):
-                continue
+        for first, end, inside in _pieces(recording, cues, epoching):
             layout = layout or Layout.of(trials, recording)
             rows = match_channels(layout.channels, recording.channels, recording.source)
             x = recording.signal[rows, first:end].astype(float)

@@ -102,8 +102,12 @@ def start(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
     theirs("trained_weights", weights := folder / "start.pt", *SIZES[0])
     about = {"channels": load_decoder(decoder).channels, "fs": 160, "unit": "uV"}
     np.savez(folder / "day.npz", eeg=np.random.default_rng(0).normal(0, 10, (64, 600)), **about)
+    subprocess.run([ours.python, "-m", "venv", "--without-pip", folder / "edge"], check=True)
+    edge = folder / "edge/bin/python"
+    install = ["install", "--quiet", HERE.parents[1] / "hardware"]
+    subprocess.run([ours.python, "-m", "pip", "--python", edge, *install], check=True)
     live = ["-m", "neurostep", "live", decoder, f"--source=replay:{folder}/day.npz", "--speed=max"]
-    sides = [theirs.python, "-c", THEIR_START, weights], [ours.python, *live]
+    sides = [theirs.python, "-c", THEIR_START, weights], [edge, *live]
     compare(
         "Start to first decision",
         10,

@@ -2,12 +2,19 @@
 
 import json
 import re
+import subprocess
+import sys
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import pytest
+from pydantic import TypeAdapter
+
+from neurostep.cli.overrides import choices
+from neurostep.training.declared import declared_types
 
 from helpers.commands import attempt, refusal, succeed, train
+from helpers.datasets import plan_for
 from helpers.recordings import lab_folder
 
 
@@ -126,3 +133,24 @@ def test_a_models_key_goes_to_those_of_a_list_that_have_it(lab, tmp_path):
 def test_a_window_from_before_the_cue_keeps_the_trials_that_hold_it(lab, tmp_path):
     run = train(tmp_path, "model=mdm", *lab, "preprocess.start=-1", "preprocess.length=4")
     assert run.metrics["n_trials"] == 72
+
+
+@pytest.mark.parametrize("model", choices("model"))
+def test_the_types_read_from_a_models_source_are_those_of_its_class(model):
+    plan = plan_for(f"model={model}")
+    declared = declared_types(plan.config["model"]["_target_"])
+    for field in fields(plan.model):
+        if field.name != "signal":
+            assert (
+                TypeAdapter(declared[field.name]).json_schema()
+                == TypeAdapter(field.type).json_schema()
+            )
+
+
+@pytest.mark.parametrize("word", ["model.learning_rate=-1", "preprocess.band=[30,8]", "model.x=1"])
+def test_a_mistake_is_answered_before_any_slow_import(word):
+    code = (
+        "import sys; from neurostep.cli.main import main; assert main(sys.argv[1:]) == 1;"
+        "assert not {'torch', 'sklearn', 'mne', 'pandas', 'scipy.signal'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code, "train", word], check=True)

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from neurostep.data.cutting import cut_windows
 from neurostep.runtime import NeuroStepError
 
-from helpers.recordings import recording_of
+from helpers.datasets import load
+from helpers.recordings import lab_folder, recording_of
 
 
 def cut(signal, firsts, missing="refuse", **rest):
@@ -41,3 +44,11 @@ def test_missing_values_are_refused_dropped_or_filled(ramp):
 def test_a_missing_value_between_trials_is_no_fault(ramp):
     ramp[0, 150] = np.nan
     assert len(cut(ramp, [0, 200]).windows) == 2
+
+
+def test_a_trial_with_a_jump_between_its_cue_and_its_window_is_left_out(tmp_path):
+    lab = lab_folder(
+        tmp_path, runs=1, change=lambda own, _: replace(own, gaps=((150, 150), (640, 640)))
+    )
+    (trials,) = load(*lab).values()
+    assert (trials.onsets[0], trials.counts["across_gap"]) == (5, 1)

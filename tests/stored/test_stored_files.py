@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from neurostep.data.formats.brainvision import write_brainvision
 from neurostep.data.formats.reading import read_recording
 from neurostep.runtime import load_decoder
+from neurostep.studio.visits import Visit
 
-from helpers.commands import succeed, train
+from helpers.commands import predict, succeed, train
+from helpers.recordings import planted_recording
 
 
 def test_a_decoder_of_format_1_gives_its_answers():
@@ -42,3 +45,19 @@ def test_a_version_1_recording_opens_whole():
     assert (recording.channels, recording.sampling_rate) == (("C3", "C4"), 100)
     assert (recording.events, recording.gaps) == (((0.1, 0.5, "feet"),), ((100, 100),))
     assert recording.simulated
+
+
+def test_a_version_1_base_still_gives_a_decoder_without_labels(tmp_path):
+    write_brainvision(day := planted_recording(40), tmp_path / "day.vhdr")
+    flags = ["--unlabelled", "-o", tmp_path / "a.onnx"]
+    succeed("calibrate", Path(__file__).with_name("base-v1"), tmp_path / "day.vhdr", *flags)
+    rows = predict(tmp_path / "a.onnx", tmp_path / "day.vhdr", "--events", "T1,T2")
+    assert [row["predicted"] for row in rows] == [
+        {"T1": "left", "T2": "right"}[e.label] for e in day.events
+    ]
+
+
+def test_a_version_1_visit_is_shown_beside_todays(tmp_path):
+    shutil.copytree(Path(__file__).with_name("visit-v1"), tmp_path / "visits/sub-1/ses-0simulated")
+    earlier, _ = Visit(tmp_path, "1", simulated=True).history()
+    assert (earlier["score"], earlier["hits"], earlier["trials"]) == (1, 4, 4)

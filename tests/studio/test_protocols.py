@@ -106,3 +106,9 @@ def test_the_sentence(confusion, finding, start):
     findings = [{"kind": finding[0], "level": finding[1], "text": ""}]
     metrics = {"classes": ["left", "right", "rest"], "confusion": confusion, "warnings": []}
     assert outcome(metrics | {"findings": findings})["sentence"].startswith(start)
+
+
+def test_a_protocol_in_a_code_page_is_refused_and_not_garbled(tmp_path):
+    (file := tmp_path / "own.yaml").write_text(BRIEF.replace("Relax", "Отдых"), encoding="cp1251")
+    with pytest.raises(NeuroStepError, match="UTF-8"):
+        read_protocol(file)

@@ -31,9 +31,9 @@ def run(words: list[str]) -> None:
     if "sweep" in runs[0].config:
         raise NeuroStepError("sweep= is a key of `neurostep sweep`. Use that command.")
     if len(runs) == 1:  # of several, each fails alone
-        from neurostep.training.keys import build_parts
+        from neurostep.training.keys import check_early
 
-        build_parts(runs[0].config)
+        check_early(runs[0].config)
     from neurostep.training.schedule import train
 
     endings = Endings([own.title for own in runs])

@@ -147,6 +147,8 @@ def read_protocol(file: Path) -> Protocol:
     try:
         if file.stat().st_size > _MOST_BYTES:
             raise ValueError("it is over 64 KiB")
+        if b"\0" not in (raw := file.read_bytes()) and "\ufffd" in raw.decode(errors="replace"):
+            raise ValueError("it is not saved as UTF-8, so the patient might read garbled cues")
         content: Any = yaml.safe_load(read_text(file, ReadOptions()).expandtabs(2))
         protocol = Protocol.model_validate(content)
     except ValidationError as error:

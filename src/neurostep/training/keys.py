@@ -1,6 +1,6 @@
 """Checking a config's keys and values, with few imports, so that a mistake is answered at once."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, make_dataclass
 from importlib import import_module
 from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
@@ -11,6 +11,7 @@ from neurostep.evaluation.splits import Evaluation
 from neurostep.preprocessing.settings import Preprocess
 from neurostep.runtime.errors import NeuroStepError, unknown_name
 from neurostep.training.compute.settings import Compute
+from neurostep.training.declared import declared_types
 
 Built = TypeVar("Built")
 _GROUPS = ("model", "dataset", "preprocess", "evaluation", "compute", "sweep")
@@ -105,3 +106,11 @@ def build_parts(config: dict[str, Any]) -> Parts:
     return Parts(
         general, evaluation, compute, preprocess, build_target(config["dataset"], "dataset")
     )
+
+
+def check_early(config: dict[str, Any]) -> None:
+    """Raise what `make_plan` would for a wrong value, before any slow import."""
+    types = declared_types(config["model"]["_target_"])
+    given = {key: value for key, value in config["model"].items() if key in types}
+    build(make_dataclass("Keys", [(key, types[key]) for key in given]), given, "model.")
+    build_parts(config)

@@ -6,6 +6,7 @@ import pytest
 from neurostep.data.formats import text
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.reading import read_recording
+from neurostep.data.formats.table import read_table
 from neurostep.runtime import NeuroStepError
 
 from helpers.recordings import planted_recording
@@ -123,3 +124,23 @@ def test_text_over_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "MAX_TEXT_BYTES", 1000)
     with pytest.raises(NeuroStepError, match="over the limit"):
         read(tmp_path, LINES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,c\n1.5,01,x\n,2,\n-3e2,nan,NaN\n",
+        "a;b;c\n1,5;1.234,5;T1\n2,25;2.000,0; T2 \n3;;1_0\n",
+        'a\tb\tc\n1\t"x, y"\tn/a\n2\t7\t4\n',
+    ],
+)
+def test_a_board_without_pandas_reads_the_same_cells(text, tmp_path, monkeypatch):
+    (file := tmp_path / "table.csv").write_text(text)
+
+    def cells():
+        table = read_table(file, ReadOptions())
+        return [table.texts(column).tolist() for column in range(3)], table.numbers(0)
+
+    expected = cells()
+    monkeypatch.setattr("neurostep.data.formats.cells.find_spec", lambda _: None)
+    np.testing.assert_equal(cells(), expected)

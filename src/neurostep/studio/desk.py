@@ -154,7 +154,7 @@ class Desk:
     def steps(self) -> list[dict[str, Any]]:
         return [step.model_dump() for step in self.playback.steps] if self.playback else []
 
-    def play(self, arm: bool) -> None:
+    def play(self, arm: bool) -> float:
         with self._lock:
             if not self.playback:
                 raise NeuroStepError("Nothing is under way. Choose a protocol.")
@@ -162,8 +162,9 @@ class Desk:
                 raise NeuroStepError(trouble)
             if arm:
                 self._check_arming()
-            self.playback.resume()
+            wait = self.playback.resume()
             self.guard.is_armed = arm
+            return wait
 
     def shown(self, index: int, time: float) -> None:
         with self._lock:

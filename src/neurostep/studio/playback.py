@@ -33,13 +33,15 @@ class Playback:
         self.next, self.finished_trials = 0, 0
         self.paused: str | None = "Not begun."
         self._shown: Step | None = None
-        self._shown_at = self._heard_at = 0.0
+        self._shown_at = self._heard_at = self._bad_until = 0.0
         self._block, self._may_stimulate = 0, False
 
-    def resume(self) -> None:
+    def resume(self) -> float:
+        """Returns the seconds that the page must wait, or its next cue would lie in a bad span."""
         self._heard_at, self.paused = time.monotonic(), None
         if not self._signal.is_recording:
             self._new_file()
+        return max(0.0, self._bad_until - self._heard_at)
 
     def shown(self, index: int, when: float) -> None:
         """Step `index` reached the screen at the time.monotonic() `when`."""
@@ -97,6 +99,7 @@ class Playback:
             self.next = own[-1] + 1 if is_done else own[0]
         if step.labelled:
             self._mark(ABANDONED, self._shown_at, step.seconds or 0)
+            self._bad_until = self._shown_at + (step.seconds or 0)
         self._mark("stop", time.monotonic())
 
     def state(self) -> dict[str, Any]:

@@ -118,8 +118,10 @@ export function setUpStage(getOverview, ended) {
     allowSound();
     await document.documentElement.requestFullscreen?.().catch(() => {});
     steps = await ask("steps");
-    await ask("play", { arm: arm.checked });
-    const own = (run = { index: playback().next - 1, ends: -Infinity, beat: 0 });
+    const wait = await ask("play", { arm: arm.checked });
+    const own = (run = { index: playback().next - 1, ends: performance.now() + 1000 * wait, beat: 0 });
+    say($("words"), wait ? "Get ready" : "");
+    $("video").hidden = true;
     $("figure").replaceChildren();
     requestAnimationFrame((time) => frame(own, time));
   }, $("refusal"));

@@ -38,7 +38,7 @@ class Loop:
         self._is_guided = is_guided
         self.stream, self.cues, self.is_cued, self.guard = stream, cues, is_cued, guard
         self.decider = Decider(stream.decoder.classes, rule)
-        self.tally = Tally(stream.decoder.classes, rule, cues)
+        self.tally = Tally(stream.decoder.classes, rule, cues, is_paused=is_guided)
         self.counts = Counter[str]()  # windows: decoded, dropped, or their fault
         self._listeners, self._advised = listeners, dict[str, float]()
         self._is_behind = False
@@ -62,9 +62,11 @@ class Loop:
             self.decider.update(Answer(None, stream.seconds, fault="gap"))
             self.guard.drive(None)
         for sample, label, duration in chunk.markers:
-            known = len(self.cues.other_labels)
+            known, trials = len(self.cues.other_labels), self.cues.count
             self.cues.add(stream.seconds + sample / rate, label, duration)
-            if self.is_cued and not self._is_guided and len(self.cues.other_labels) > known:
+            if self._is_guided:
+                self.tally.follow(label, self.cues.count > trials)
+            elif self.is_cued and len(self.cues.other_labels) > known:
                 logger.warning("Warning: The marker '%s' is no cue, and is ignored.", label)
         end = stream.seconds + chunk.samples.shape[1] / rate
         for window in stream.windows(chunk.samples, chunk.after_gap, chunk.fault):

@@ -9,6 +9,7 @@ from neurostep.runtime.decisions import Decider, Rule
 from neurostep.runtime.stream import Answer
 
 THRESHOLDS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+ABANDONED = "BAD_abandoned"
 
 
 @dataclass
@@ -21,21 +22,34 @@ class _Score:
 
 
 class Tally:
-    def __init__(self, classes: tuple[str, ...], rule: Rule, cues: Cues) -> None:
+    def __init__(
+        self, classes: tuple[str, ...], rule: Rule, cues: Cues, is_paused: bool = False
+    ) -> None:
         self._rule, self._cues = rule, cues
         rules = (replace(rule, threshold=own) for own in sorted({*THRESHOLDS, rule.threshold}))
         self._scores = [_Score(Decider(classes, own)) for own in rules]
         self._rest = 0.0
         self._time: float | None = None
+        self._is_paused, self._has_open_trial = is_paused, False
+
+    def follow(self, label: str, is_trial: bool) -> None:
+        """A marker of the studio's. Neither a pause nor a trial that was cut short counts."""
+        if label == ABANDONED and self._has_open_trial:
+            self._cues.count -= 1
+            for score in self._scores:
+                if score.last_hit and score.last_hit.onset == self._cues.latest_onset:
+                    score.delays.pop()
+        self._is_paused, self._has_open_trial = label in ("stop", ABANDONED), is_trial
 
     def count(self, answer: Answer, allowed: set[str] | None) -> None:
         trial = self._cues.trial_at(answer.time)
         # Rest without decisions could not have triggered, and so would flatter the rate.
-        if trial is None and answer.probabilities is not None and self._time is not None:
+        is_counted = answer.probabilities is not None and not self._is_paused
+        if trial is None and is_counted and self._time is not None:
             self._rest += answer.time - self._time
         self._time = answer.time
         for score in self._scores:
-            if not score.decider.update(answer, allowed):
+            if not score.decider.update(answer, allowed) or self._is_paused:
                 continue
             if trial is None:
                 score.false += 1

@@ -15,7 +15,6 @@ from neurostep.runtime.errors import NeuroStepError
 from neurostep.studio.protocols import Protocol
 from neurostep.studio.visits import Visit
 
-FEWEST = 4  # trials of each class
 _LEAD = 0.4  # of the way from guessing to certainty: 70% with two classes
 _FOLDS = 5
 _FITS = 1 + 3 * _FOLDS  # the final one; and the real, shuffled and frontal folds
@@ -62,6 +61,14 @@ def outcome(metrics: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def latest(earlier: dict[str, Any] | None, new: dict[str, Any]) -> dict[str, Any]:
+    """A training that fails does not cost the visit its decoder."""
+    if "decoder" in new or not earlier or "decoder" not in earlier:
+        return new
+    note = f"This is the earlier result. {new['sentence']}"
+    return earlier | {"warnings": list(dict.fromkeys([note, *earlier["warnings"]]))}
+
+
 def check_trainable(protocol: Protocol, counts: dict[str, int]) -> None:
     if protocol.stimulates:
         raise NeuroStepError(
@@ -72,8 +79,9 @@ def check_trainable(protocol: Protocol, counts: dict[str, int]) -> None:
         raise NeuroStepError(
             "This protocol has one class, and no pause long enough to learn rest from."
         )
-    if min(counts.get(name, 0) for name in protocol.classes) < FEWEST:
-        raise NeuroStepError(f"Training needs {FEWEST} trials of each class. Record more.")
+    fewest = 4 if len(protocol.classes) <= 2 else 6  # or one fold can hold nearly all of a class
+    if min(counts.get(name, 0) for name in protocol.classes) < fewest:
+        raise NeuroStepError(f"Training needs {fewest} trials of each class. Record more.")
 
 
 class Training:

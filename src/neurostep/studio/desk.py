@@ -95,7 +95,7 @@ class Desk:
             "training": training and training.progress(),
             "decision": self._decision,
             "armed": self.guard.is_armed,
-            "on": self.guard.on,
+            "on": on if (on := self.guard.on) and self._reaches_output(on) else None,
         }
 
     def connect(self, patient: str, source: str, channel_names: str = "", unit: str = "") -> None:
@@ -202,7 +202,8 @@ class Desk:
             coach.check_trainable(protocol, visit.facts["trials"].get(task, {}))
 
             def done(outcome: dict[str, Any]) -> None:
-                visit.facts["training"], self.training = outcome, None
+                visit.facts["training"] = coach.latest(visit.facts["training"], outcome)
+                self.training = None
                 visit.save()
 
             self.training = self.training or coach.Training(
@@ -239,6 +240,13 @@ class Desk:
                 "--allow-simulated."
             )
         if not signal.loop:
+            steps = self.playback.steps if self.playback else []
+            for cue in sorted({step.cue or "" for step in steps if step.stimulate}):
+                if not self._reaches_output(cue):
+                    raise NeuroStepError(
+                        f"No device follows {cue}. Start the studio with an output for it: "
+                        f",class={cue}."
+                    )
             return
         decoder = signal.loop.stream.decoder
         check_arming(decoder, True, self.setup.allow_simulated)
@@ -252,6 +260,9 @@ class Desk:
                 raise NeuroStepError(
                     f"Start the studio with a class for {output.name}, such as ,class={known[0]}."
                 )
+
+    def _reaches_output(self, movement: str) -> bool:
+        return any(output.movement in (None, movement) for output in self.guard.outputs)
 
     def _trouble(self) -> str | None:
         signal = self.signal

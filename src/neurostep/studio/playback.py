@@ -6,6 +6,7 @@ from typing import Any
 
 from neurostep.devices.guard import Guard
 from neurostep.live.recorder import Recorder
+from neurostep.live.tally import ABANDONED
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.studio.acquisition import Acquisition
 from neurostep.studio.protocols import Step
@@ -15,7 +16,6 @@ from neurostep.studio.visits import Visit
 LEASE = 0.7  # seconds for which one word from the page keeps a stimulation on
 SILENCE = 2.5  # seconds without one, after which the protocol pauses
 _IDLE = 300.0  # seconds of pause after which the file is closed
-ABANDONED = "BAD_abandoned"
 
 
 class Playback:
@@ -33,15 +33,15 @@ class Playback:
         self.next, self.finished_trials = 0, 0
         self.paused: str | None = "Not begun."
         self._shown: Step | None = None
-        self._shown_at = self._heard_at = self._bad_until = 0.0
+        self._shown_at = self._heard_at = self._ready_at = 0.0
         self._block, self._may_stimulate = 0, False
 
     def resume(self) -> float:
-        """Returns the seconds that the page must wait, or its next cue would lie in a bad span."""
+        """Returns the seconds that the page must wait, so that a pause shortens no rest."""
         self._heard_at, self.paused = time.monotonic(), None
         if not self._signal.is_recording:
             self._new_file()
-        return max(0.0, self._bad_until - self._heard_at)
+        return max(0.0, self._ready_at - self._heard_at)
 
     def shown(self, index: int, when: float) -> None:
         """Step `index` reached the screen at the time.monotonic() `when`."""
@@ -96,10 +96,15 @@ class Playback:
             self.next -= 1
         else:
             is_done = any(self.steps[n].labelled for n in own if n < self.next - 1)
+            if any(self.steps[n].labelled or self.steps[n].stimulate for n in own if n < self.next):
+                # A bad span keeps its length, and a stimulation that is cut off ends now.
+                is_cut_off = step.stimulate and not step.labelled
+                ends = time.monotonic() if is_cut_off else self._shown_at + (step.seconds or 0)
+                later = (self.steps[n] for n in own if n >= self.next)
+                self._ready_at = ends + sum(p.seconds or 0 for p in later if not p.stimulate)
             self.next = own[-1] + 1 if is_done else own[0]
         if step.labelled:
             self._mark(ABANDONED, self._shown_at, step.seconds or 0)
-            self._bad_until = self._shown_at + (step.seconds or 0)
         self._mark("stop", time.monotonic())
 
     def state(self) -> dict[str, Any]:

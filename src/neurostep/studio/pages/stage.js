@@ -11,18 +11,24 @@ let steps = [], run = null, overview, onEnd, isEnding = false;
 
 const playback = () => link.state?.playback;
 const protocol = () => overview().protocols.find((own) => own.task === playback().task);
+const videoOf = (step) => `video/${playback().task}/${encodeURIComponent(step.cue)}`;
+const broken = new Set();
 
 function present(step) {
   const isMoving = ["cue", "movement"].includes(step.show) && step.cue && !RESTING.test(step.cue);
-  const hasVideo = isMoving && step.show === "movement" && protocol()?.videos.includes(step.cue);
+  const hasVideo = isMoving && step.show === "movement" && protocol()?.videos.includes(step.cue) && !broken.has(videoOf(step));
   const named = isMoving ? `${step.text || "Imagine"}: ${spoken(step.cue)}` : step.text;
   const isWholeSentence = step.text.split(" ").length > 2 && protocol()?.classes.length === 1;
   say($("words"), isWholeSentence ? step.text : named || (step.labelled ? "Rest" : ""));
   $("words").classList.toggle("below", Boolean(isMoving) || step.show === "cross");
   $("video").hidden = !hasVideo;
   if (hasVideo) {
-    $("video").src = `video/${playback().task}/${encodeURIComponent(step.cue)}`;
-    $("video").play().catch(() => {});
+    const address = ($("video").src = videoOf(step));
+    $("video").onerror = () => {
+      broken.add(address);
+      halt(`The video for ${spoken(step.cue)} cannot be played. Resume to use the drawing.`);
+    };
+    $("video").play().catch(() => {}); // the next step may have paused it already
   } else $("video").pause();
   run.isDrawn = isMoving && !hasVideo;
   $("figure").replaceChildren(...(step.show === "cross" ? cross() : []));
@@ -31,7 +37,7 @@ function present(step) {
 
 function animate(step, now) {
   const { decision } = link.state;
-  let amount = step.show === "cue" ? 0.6 : (1 - Math.cos((2 * Math.PI * (now - run.began)) / CYCLE)) / 2;
+  let amount = step.show === "cue" ? 1 : (1 - Math.cos((2 * Math.PI * (now - run.began)) / CYCLE)) / 2;
   let colour;
   if (playback().is_feedback) {
     const guess = decision ? 1 / decision.classes.length : 0;
@@ -100,7 +106,7 @@ export function showStage() {
   const isNew = own.paused in TITLES, { outputs } = overview();
   say($("why"), TITLES[own.paused] ?? own.paused);
   say($("kept"), isNew
-    ? "Turn the screen to the patient. Stop, or the Esc key, ends everything at once."
+    ? "Turn the screen to the patient. Stop, or the Esc key, pauses at once and switches any device off."
     : `${outputs.length ? "The device is off. " : ""}Finished trials are saved; one that was cut short comes again.`);
   if (!$("play").disabled) say($("play"), isNew ? "Start" : "Resume");
   $("arming").hidden = !(outputs.length && (own.is_feedback || protocol()?.stimulates));

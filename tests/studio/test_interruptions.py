@@ -1,0 +1,103 @@
+"""What a pause, a failed training or a broken video must not change."""
+
+import time
+from types import SimpleNamespace
+from unittest.mock import MagicMock
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from neurostep.cli.overrides import config_folder
+from neurostep.devices.guard import Guard
+from neurostep.live.cues import Cues
+from neurostep.live.tally import Tally
+from neurostep.runtime import NeuroStepError
+from neurostep.runtime.decisions import Rule
+from neurostep.runtime.stream import Answer
+from neurostep.studio import coach
+from neurostep.studio.playback import Playback
+from neurostep.studio.protocols import find_protocols
+
+from helpers.devices import Terminal
+from helpers.studio import BRIEF, begin_visit, browser, choose_protocol, play, press, studio
+
+PROTOCOLS, _ = find_protocols([config_folder() / "protocol"])
+
+
+@pytest.mark.parametrize(
+    ("task", "steps_shown", "wait"),
+    [
+        ("legraisestimulated", 2, 18),  # in the stimulation: its bad span, the return and the rest
+        ("legraisestimulated", 3, 12),
+        ("legraisestimulated", 4, 6),
+        ("knee", 2, 0),  # nothing has been imagined yet
+        ("knee", 3, 8),
+    ],
+)
+def test_a_pause_shortens_no_rest(monkeypatch, task, steps_shown, wait):
+    monkeypatch.setattr(time, "monotonic", lambda: 100.0)
+    steps = PROTOCOLS[task].steps(np.random.default_rng(0), 1, 2)
+    own = Playback(task, steps, MagicMock(), MagicMock(), Guard([], False, 30), MagicMock())
+    assert own.resume() == 0
+    for index in range(steps_shown):
+        own.shown(index, 100.0)
+    own.pause("Paused.")
+    assert own.resume() == wait
+
+
+def test_feedback_counts_neither_a_pause_nor_an_abandoned_trial():
+    classes = ("left", "rest")
+    cues = Cues(SimpleNamespace(classes=classes, window_samples=1, sampling_rate=1, window_start=0))
+    tally = Tally(classes, Rule(0.7), cues, is_paused=True)
+    markers = {10: ["phase/rest"], 15: ["left"], 18: ["BAD_abandoned", "stop"], 40: ["left"]}
+    markers |= {44: ["phase/rest"], 50: ["stop"]}
+    imagining = [(2, 5), (15, 18), (28, 31), (40, 43)]
+    for now in np.arange(0, 60, 0.25):
+        for label in markers.get(now, []):
+            before = cues.count
+            cues.add(now, label, 4)
+            tally.follow(label, cues.count > before)
+        sure = float(any(start < now <= end for start, end in imagining))
+        tally.count(Answer(now - 1, now, np.array([sure, 1 - sure])), None)
+    found = tally.summary()
+    assert (found["trials"], found["hits"], found["false_triggers"]) == (1, 1, 0)
+    assert found["rest_seconds"] == pytest.approx(10.5, abs=0.3)
+
+
+def test_a_failed_training_keeps_the_earlier_decoder():
+    good = {"kind": "usable", "decoder": "run-1/a.onnx", "warnings": []}
+    failed = {"kind": "failed", "sentence": "Training failed. Interrupted.", "warnings": []}
+    kept = coach.latest(good, failed)
+    assert kept["decoder"] == good["decoder"]
+    assert "Interrupted" in kept["warnings"][0]
+    assert (coach.latest(None, failed), coach.latest(kept, good)) == (failed, good)
+
+
+def test_four_classes_need_six_trials_each():
+    with pytest.raises(NeuroStepError, match="6 trials of each"):
+        coach.check_trainable(PROTOCOLS["rehab4"], dict.fromkeys(PROTOCOLS["rehab4"].classes, 4))
+
+
+def test_a_deaf_device_is_not_armed_and_a_broken_video_gives_way_to_the_drawing(chromium, tmp_path):
+    own = BRIEF.replace("sound: tone", "stimulate: true")
+    own += "videos: {left_leg: a.mp4, right_leg: a.mp4}"
+    with (
+        Terminal(tmp_path / "pedal") as pedal,
+        studio(
+            tmp_path,
+            *("--no-lsl", "--allow-simulated", "--output", f"serial:{pedal.link},class=left_leg"),
+            own=own,
+        ) as server,
+        browser(chromium) as context,
+    ):
+        (tmp_path / "protocols/a.mp4").write_text("no video")
+        begin_visit(page := context.new_page(), server.url)
+        choose_protocol(page, "own")
+        page.get_by_label("Arm the device").check()
+        press(page, "Start")
+        expect(page.locator("#refusal")).to_contain_text("No device follows right_leg")
+        page.get_by_label("Arm the device").uncheck()
+        play(page, lambda: "cannot be played" in page.locator("#why").inner_text())
+        play(page, lambda: page.locator("#figure polyline").count() > 0)
+        assert set(pedal.words) == {"OFF"}

@@ -10,7 +10,7 @@ from dataclasses import fields, replace
 import pytest
 from pydantic import TypeAdapter
 
-from neurostep.cli.overrides import choices
+from neurostep.cli.overrides import choices, config_folder
 from neurostep.training.declared import declared_types
 
 from helpers.commands import attempt, refusal, succeed, train
@@ -117,7 +117,9 @@ def test_an_interrupt_inside_a_finalizer_is_not_lost(monkeypatch):
 
 def test_models_lists_every_decoder_with_a_sentence():
     described = json.loads(succeed("models", "--json").out)
-    assert len(described) == 29 and all(text.endswith(".") for text in described.values())
+    files = [own.stem for own in (config_folder() / "model").glob("[!_]*.yaml")]
+    assert sorted(described) == sorted(files) and len(files) >= 29
+    assert all(text.endswith(".") for text in described.values())
     assert "twfb           Window and band" in succeed("models").out
 
 

@@ -1,5 +1,6 @@
 """Bases, `calibrate`, alignment and re-centring."""
 
+import json
 import shutil
 from dataclasses import replace
 
@@ -81,6 +82,9 @@ def test_calibrate_gives_the_decoder_of_train_and_knows_its_bases_people(
     assert "trained on these very trials" in known.out
     feet = real_data / "physionet64/S001/S001R06.edf"
     assert "other movements" in refusal("calibrate", real_base, feet, "-o", tmp_path / "feet.onnx")
+    renamed = shutil.copy(*files(new, "04"), tmp_path / "day1.edf")
+    said = succeed("calibrate", real_base, renamed, "-o", tmp_path / "renamed.onnx").err
+    assert said.count("day1.edf are taken to mean T1:left_fist,T2:right_fist") == 1
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +109,17 @@ def test_without_labels_it_serves_a_montage_that_only_overlaps(base, tmp_path):
     succeed("calibrate", base, tmp_path / "50.vhdr", "--unlabelled", "-o", tmp_path / "a.onnx")
     assert accuracy(tmp_path / "a.onnx", tmp_path / "51.vhdr", 51) > 0.9
     assert load_decoder(tmp_path / "a.onnx").metadata["verdict"].startswith("Not scored")
+
+
+def test_without_labels_the_bases_alarms_carry_over(base, tmp_path):
+    doubted = shutil.copytree(base, tmp_path / "base")
+    metrics = json.loads((doubted / "metrics.json").read_text())
+    metrics["findings"].append({"kind": "copies", "level": "alarm", "text": "Two are copies."})
+    (doubted / "metrics.json").write_text(json.dumps(metrics))
+    write_brainvision(planted_recording(50, 20), day := tmp_path / "day.vhdr")
+    said = succeed("calibrate", doubted, day, "--unlabelled", "-o", tmp_path / "a.onnx").out
+    assert "Of its base: Two are copies." in said
+    assert "Of its base: Two are copies." in load_decoder(tmp_path / "a.onnx").metadata["warnings"]
 
 
 def test_classes_are_matched_by_name_and_a_new_one_is_learned(base):
@@ -191,9 +206,12 @@ def test_a_minute_without_labels_undoes_a_moved_cap(lab, model, tmp_path):
     succeed("recentre", decoder, "--source", f"replay:{moved}", "-o", new := tmp_path / "new.onnx")
     assert accuracy(decoder, moved, 60) < 0.8 < 0.95 <= accuracy(new, moved, 60)
     assert accuracy(decoder, usual, 60) >= 0.95
+    flags = ["--speed=max", "--recentre=60", "--events=T1:left,T2:right", "--report"]
     lines = lines_of(
-        succeed("live", decoder, "--source", f"replay:{moved}", "--speed", "max", "--recentre", 60)
+        succeed("live", decoder, f"--source=replay:{moved}", *flags, tmp_path / "r.json")
     )
+    tally = json.loads((tmp_path / "r.json").read_text())
+    assert 0 < tally["hits"] <= tally["trials"] == sum(own.onset >= 60 for own in day.events)
     assert {line.get("reason") for line in lines if line["time"] <= 60} == {"recentring"}
     later = [line["probabilities"] for line in lines if line["time"] > 60]
     np.testing.assert_allclose(

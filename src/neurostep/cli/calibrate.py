@@ -27,8 +27,8 @@ def run(arguments: argparse.Namespace) -> None:
     given = arguments.recordings, target.stem, arguments.events, options_from(arguments)
     config = calibration.calibration_config(arguments.base, *given)
     if arguments.unlabelled:
-        calibration.calibrate_unlabelled(config, target)
-        print("Not scored: nothing shows whether this works.")
+        warnings = calibration.calibrate_unlabelled(config, target)
+        print("Not scored.", *(f"Caution: {text}" for text in warnings), sep="\n")
     else:
         print_scores(calibration.calibrate(config, target, arguments.run))
     print(f"Decoder: {target}")

@@ -28,7 +28,7 @@ def copy_findings(trials: Trials) -> list[Finding]:
             what = f"{one} holds trials twice" if one == other else f"{one} and {other} are copies"
             text = (
                 f"{what}: {count} trials are the same, so the score is too high. "
-                "Remove one copy, or leave it out with dataset.pattern."
+                "Move one copy out of the folder."
             )
             findings.append(Finding("copies", "alarm", text))
     return findings

@@ -35,7 +35,7 @@ class Cues:
         self._trial_seconds = trial_seconds
         self.recent = deque[Trial]()
         self.count, self.other_labels = 0, set[str]()
-        self.latest_onset: float | None = None
+        self.latest: Trial | None = None
 
     def add(self, onset: float, label: str, duration: float) -> None:
         names = (name for event, name in self.meanings.items() if labels_called(event, [label]))
@@ -50,7 +50,7 @@ class Cues:
                 duration if duration >= SHORTEST_TRIAL else self._usual
             )
             self.recent.append(Trial(onset, onset + seconds, name))
-            self.count, self.latest_onset = self.count + 1, onset
+            self.count, self.latest = self.count + 1, self.recent[-1]
 
     def end_trial(self, time: float, unless_new: bool = False) -> None:
         if (

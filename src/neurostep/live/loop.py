@@ -63,7 +63,9 @@ class Loop:
             self.guard.drive(None)
         for sample, label, duration in chunk.markers:
             known, trials = len(self.cues.other_labels), self.cues.count
-            self.cues.add(stream.seconds + sample / rate, label, duration)
+            self.cues.add(onset := stream.seconds + sample / rate, label, duration)
+            if self.recentring and onset < self.recentring.seconds and self.cues.count > trials:
+                self.tally.leave_out_latest()
             if self._is_guided:
                 self.tally.follow(label, self.cues.count > trials)
             elif self.is_cued and len(self.cues.other_labels) > known:

@@ -35,11 +35,18 @@ class Tally:
     def follow(self, label: str, is_trial: bool) -> None:
         """A marker of the studio's. Neither a pause nor a trial that was cut short counts."""
         if label == ABANDONED and self._has_open_trial:
-            self._cues.count -= 1
-            for score in self._scores:
-                if score.last_hit and score.last_hit.onset == self._cues.latest_onset:
-                    score.delays.pop()
+            self.leave_out_latest()
         self._is_paused, self._has_open_trial = label in ("stop", ABANDONED), is_trial
+
+    def leave_out_latest(self) -> None:
+        """The latest trial is neither a hit nor a miss."""
+        if not (trial := self._cues.latest):
+            return
+        self._cues.count -= 1
+        for score in self._scores:
+            if score.last_hit and score.last_hit.onset == trial.onset:
+                score.delays.pop()
+            score.last_hit = trial
 
     def count(self, answer: Answer, allowed: set[str] | None) -> None:
         trial = self._cues.trial_at(answer.time)

@@ -21,7 +21,7 @@ class Recentring:
                 f"Re-centring takes {SHORTEST:g} to {LONGEST:g} s of signal, not {seconds:g}. "
                 "Give it about a minute."
             )
-        self._stream, self._seconds, self._next = stream, seconds, 0.0
+        self._stream, self.seconds, self._next = stream, seconds, 0.0
         self._kept, self._faults = list[np.ndarray](), Counter[str]()
         self.matrix: np.ndarray | None = None
 
@@ -29,13 +29,13 @@ class Recentring:
         """The window's answer, which is no decision. With the last, the decoder is re-centred."""
         answer = self._stream.answer(window)
         if answer.time >= self._next:
-            self._next = answer.time + self._seconds / _MOST_WINDOWS
+            self._next = answer.time + self.seconds / _MOST_WINDOWS
             if answer.fault or answer.channels:  # a dead electrode must not become the new normal
                 self._faults.update(answer.channels or [str(answer.fault)])
                 self._faults[""] += 1
             else:
                 self._kept.append(window.signal.astype(np.float32))
-        if answer.time + self._stream.step > self._seconds:
+        if answer.time + self._stream.step > self.seconds:
             self._finish()
         return Answer(answer.onset, answer.time, fault="recentring")
 

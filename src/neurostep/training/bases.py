@@ -88,6 +88,10 @@ def settings_for(base: Base, settings: Preprocess, trials: Trials) -> Preprocess
     return replace(settings, resample=rate)
 
 
+def inherited_findings(base: Base) -> list[Finding]:
+    return [Finding("base", "caution", f"Of its base: {text}") for text in base.alarms]
+
+
 def base_findings(base: Base, trials: Trials, dataset: str) -> list[Finding]:
     person, findings = str(trials.subjects[0]), []
     if set(base.sample) & set(window_digests(trials.windows)):
@@ -96,12 +100,12 @@ def base_findings(base: Base, trials: Trials, dataset: str) -> list[Finding]:
     elif person in base.people and dataset == base.dataset:
         text = "The base has a person of this name. If these trials too, the score is too high."
         findings.append(Finding("base", "caution", text))
-    findings += [Finding("base", "caution", f"Of its base: {text}") for text in base.alarms]
+    findings += inherited_findings(base)
     if new := [name for name in trials.classes if name not in base.signal.classes]:
         text = (
-            f"The base knows {listing(base.signal.classes)}, and so helps less with "
-            f"{listing(new)}. "
-            "If they are the same movements, name them alike."
+            f"The base knows {listing(base.signal.classes)}, and so helps less with {listing(new)}."
         )
+        if set(base.signal.classes) - set(trials.classes):
+            text += " If they are the same movements, name them alike."
         findings.append(Finding("base", "note", text))
     return findings

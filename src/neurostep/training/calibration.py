@@ -20,7 +20,7 @@ from neurostep.models.auto import Auto
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.recentring import SHORTEST
 from neurostep.storage import write_bytes
-from neurostep.training.bases import base_run
+from neurostep.training.bases import base_run, inherited_findings
 from neurostep.training.config import Plan, make_plan
 from neurostep.training.fit import FittedDecoder, preprocessor_for
 from neurostep.training.fits import decoder_metadata
@@ -102,8 +102,8 @@ def _unlabelled_trials(plan: Plan, classes: tuple[str, ...]) -> Trials:
     return trials
 
 
-def calibrate_unlabelled(config: dict[str, Any], target: Path) -> None:
-    """The base's own classifier, aligned and centred on this person's signal."""
+def calibrate_unlabelled(config: dict[str, Any], target: Path) -> list[str]:
+    """The base's own classifier, aligned and centred on this signal. Returns its warnings."""
     plan = make_plan(config)
     if not (isinstance(plan.model, Auto) and (base := plan.base)):
         raise NeuroStepError("Only a base of auto needs no labels. Leave out --unlabelled.")
@@ -115,10 +115,12 @@ def calibrate_unlabelled(config: dict[str, Any], target: Path) -> None:
     fitted = FittedDecoder(preprocessor, model)
     text = f"No trial of this person has shown that it tells {listing(trials.classes)} apart."
     about = {"model": "auto", "subject": config["dataset"]["person"], "dataset": "listed"}
-    about |= judgement([Finding("base", "caution", text)], is_scored=False)
+    findings = [Finding("base", "caution", text), *inherited_findings(base)]
+    about |= judgement(findings, is_scored=False)
     export(
         fitted,
         trials.windows,
         decoder_metadata(trials, fitted) | about | {"training_trials": 0},
         target,
     )
+    return [own.text for own in findings]

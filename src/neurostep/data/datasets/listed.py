@@ -1,13 +1,16 @@
 """One person's recordings, named one by one."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from neurostep.data.datasets.labelled import LabelledDataset
-from neurostep.data.datasets.physionet import TASKS, run_events
+from neurostep.data.datasets.physionet import FILE_NAME, TASKS, run_events
 from neurostep.data.formats.reading import main_file
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, listing
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(kw_only=True)
@@ -20,6 +23,15 @@ class Listed(LabelledDataset):
         files = [main_file(Path(path).expanduser()) for path in self.paths]
         if len({file.resolve() for file in files}) < len(files):
             raise NeuroStepError("A recording is named twice. Name each once.")
+        renamed = [file for file in files if not FILE_NAME.fullmatch(file.name)]
+        if self.physionet_task in TASKS and renamed:
+            assumed = run_events(str(self.physionet_task), renamed[0]).items()
+            logger.warning(
+                "Warning: The events of %s are taken to mean %s, as in the base's data. "
+                "If they do not, the decoder is wrong: say what they mean with --events.",
+                listing([file.name for file in renamed], 4),
+                ",".join(f"{event}:{name}" for event, name in assumed),
+            )
         is_distinct = len({file.stem for file in files}) == len(files)
         names = (
             file.stem if is_distinct else f"{n}-{file.stem}" for n, file in enumerate(files, 1)

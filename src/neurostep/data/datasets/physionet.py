@@ -22,7 +22,7 @@ TASKS = {
     "four": {4: _HANDS, 6: _FEET},
     "rest_imagery_motion": {6: {"T0": "rest", "T2": "imagery"}, 5: {"T0": "rest", "T2": "motion"}},
 }
-_FILE_NAME = re.compile(r"(S\d{3})R(\d\d)\.edf", re.IGNORECASE)
+FILE_NAME = re.compile(r"(S\d{3})R(\d\d)\.edf", re.IGNORECASE)
 
 
 @functools.cache
@@ -34,7 +34,7 @@ def published_checksums() -> dict[str, str]:
 
 def run_events(task: str, path: Path) -> dict[str, str]:
     """What the events of one file mean in that task."""
-    kinds, match = TASKS[task], _FILE_NAME.fullmatch(path.name)
+    kinds, match = TASKS[task], FILE_NAME.fullmatch(path.name)
     runs = {first + repeat: events for first, events in kinds.items() for repeat in (0, 4, 8)}
     found = (
         runs.get(int(match[2]))
@@ -96,7 +96,7 @@ class Physionet(FileDataset):
             paths = [p for depth in range(6) for p in self.folder.glob("*/" * depth + "[Ss]*R*.*")]
         people: dict[str, dict[str, Path]] = {}
         for path in sorted(paths, key=lambda path: path.name.upper()):
-            if match := _FILE_NAME.fullmatch(path.name):
+            if match := FILE_NAME.fullmatch(path.name):
                 runs = people.setdefault(match[1].upper(), {})
                 if int(match[2]) in self.wanted_runs:
                     runs.setdefault(str(int(match[2])), path)

@@ -40,7 +40,7 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev,moabb]'
+	$(BIN)/python -m pip install $(PIP_FLAGS) --constraint constraints.txt --editable '.[dev,moabb]'
 	touch $@
 
 # braindecode asks for torchaudio, whose CUDA libraries fail to load beside a CPU build of torch.

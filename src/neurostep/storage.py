@@ -45,14 +45,18 @@ def cache_folder(kind: str) -> Path:
 
 
 @contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that becomes `path` only if the block finishes."""
+def atomic_path(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block finishes.
+
+    A file that is not `durable` may be damaged by a power cut, so its reader must check it.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

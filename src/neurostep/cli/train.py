@@ -1,6 +1,7 @@
 """Train, score and export decoders: train model=ts_lr dataset=physionet ..."""
 
 from neurostep.cli.endings import Endings
+from neurostep.cli.startup import load_training
 from neurostep.runtime.errors import NeuroStepError, listing
 
 _HELP = """usage: neurostep train KEY=VALUE... [-m] [--cfg job]
@@ -34,6 +35,7 @@ def run(words: list[str]) -> None:
         from neurostep.training.keys import check_early
 
         check_early(runs[0].config)
+    load_training()
     from neurostep.training.schedule import train
 
     endings = Endings([own.title for own in runs])

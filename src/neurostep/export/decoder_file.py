@@ -37,7 +37,11 @@ def build_model(fitted: Exportable, example: np.ndarray) -> onnx.ModelProto:
 
 
 def export(fitted: Exportable, windows: np.ndarray, metadata: dict[str, Any], path: Path) -> None:
-    """Write the decoder file, if it answers as `fitted` does on raw `windows` (float32)."""
+    write_bytes(path, checked_file(fitted, windows, metadata))
+
+
+def checked_file(fitted: Exportable, windows: np.ndarray, metadata: dict[str, Any]) -> bytes:
+    """The decoder file, if it answers as `fitted` does on raw `windows` (float32)."""
     model = build_model(fitted, windows[0])
     checked = windows[:: -(-len(windows) // CHECKED_WINDOWS)]
     answers = run_session(open_session(model.SerializeToString()), checked)
@@ -45,19 +49,19 @@ def export(fitted: Exportable, windows: np.ndarray, metadata: dict[str, Any], pa
     if not difference <= TOLERANCE:
         raise NeuroStepError(
             f"The ONNX graph differs from the fitted model by {difference:.2g} in probability, "
-            f"over the limit of {TOLERANCE:g}, so {path.name} was not written. "
+            f"over the limit of {TOLERANCE:g}, so no decoder was written. "
             "This is a fault in the decoder's export: please report it."
         )
     entry = {"format_version": FORMAT_VERSION, **metadata, "export_difference": difference}
-    _write(model, entry, path)
+    return _with_entry(model, entry)
 
 
 def write_amended(decoder: bytes, metadata: dict[str, Any], path: Path) -> None:
     """Write a decoder file with the metadata that only the rest of its run could give."""
     model = onnx.load_model_from_string(decoder)
-    _write(model, json.loads(model.metadata_props[0].value) | metadata, path)
+    write_bytes(path, _with_entry(model, json.loads(model.metadata_props[0].value) | metadata))
 
 
-def _write(model: onnx.ModelProto, entry: dict[str, Any], path: Path) -> None:
+def _with_entry(model: onnx.ModelProto, entry: dict[str, Any]) -> bytes:
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(entry, allow_nan=False)})
-    write_bytes(path, model.SerializeToString())
+    return bytes(model.SerializeToString())

@@ -141,13 +141,18 @@ def project(x: Array, matrix: np.ndarray) -> Array:
     return result
 
 
-def gram(x: Array) -> Array:
-    """`x @ x.T` in float64. In a graph, a last projection that cannot change it is left out."""
+def unrotated(x: Array) -> Array:
+    """Rows with the same products as those of `x`. A graph skips a last orthonormal projection."""
     if isinstance(x, Tensor) and x.factors is not None:
         earlier, matrix = x.factors
-        if np.allclose(matrix @ matrix.T, np.eye(len(matrix)), rtol=0, atol=1e-9):
-            x = earlier
-    x = cast(x, np.float64)
+        if np.abs(matrix @ matrix.T - np.eye(len(matrix))).max() <= 1e-9:
+            return earlier
+    return x
+
+
+def gram(x: Array) -> Array:
+    """`x @ x.T` in float64."""
+    x = cast(unrotated(x), np.float64)
     return x @ transpose(x)
 
 

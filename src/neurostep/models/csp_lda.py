@@ -5,13 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 from pydantic import PositiveInt
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from neurostep.export import ops
+from neurostep.export.estimators import through
+from neurostep.export.graph import Tensor
 from neurostep.models.base import PipelineModel, View
 from neurostep.models.blocks.contrasts import Multiclass
-from neurostep.models.blocks.covariance import Covariances, oas_covariances
+from neurostep.models.blocks.covariance import Covariances, oas_covariances, oas_variances
 from neurostep.models.blocks.csp import LogVarianceCsp
+from neurostep.models.blocks.lda import ShrunkLda
 
 __all__ = ["CspLda"]
 
@@ -26,13 +29,15 @@ class CspLda(PipelineModel):
     dtype: ClassVar[type] = np.float32
 
     def build_pipeline(self, labels: np.ndarray) -> Pipeline:
-        n_classes = len(self.classes_)
-        even = np.full(n_classes, 1 / n_classes)
         return make_pipeline(
             Covariances(),
             LogVarianceCsp(self.n_filters, self.multiclass),
-            LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=even),
+            ShrunkLda(),
         )
+
+    def to_graph(self, x: Tensor) -> Tensor:
+        _, csp, lda = self.pipeline_
+        return through(lda, ops.log(oas_variances(x, csp.filters_)))
 
     def views(self, X: np.ndarray) -> list[View]:
         return [View(oas_covariances(X), self.pipeline_[1].filters_)]

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 import neurostep
 from neurostep.data.trials import Trials
-from neurostep.export.decoder_file import export
+from neurostep.export.decoder_file import checked_file
 from neurostep.models.base import Logs
 from neurostep.runtime.errors import NeuroStepError, first_line
 from neurostep.runtime.units import MICROVOLTS
@@ -86,19 +86,40 @@ def capped(threads: int) -> Iterator[None]:
 
 def perform(experiment: Experiment, fit: Fit, threads: int, is_leader: bool = True) -> Outcome:
     """Of the workers that share one fit, only the leader goes on to use it."""
-    with tempfile.TemporaryDirectory() as scratch, capped(threads):
-        folder = Path(scratch)
-        try:
-            own, is_final = fit.part.of(experiment), fit.part.kind == "final"
-            training = own.trials if is_final else own.trials.take(own.splits[fit.fold].training)
-            fitted = own.fit(training, Logs(fit.logger, folder / LOGS) if fit.logger else None)
-            if not is_leader:
-                return Outcome()
-            facts = _save(fitted, own, fit, folder) if is_final else _score(fitted, own, fit)
-        except Exception as error:  # it fails one person, and not the run
-            return Outcome(error=reason_for(error))
+    try:
+        with capped(threads):
+            return _perform(fit.part.of(experiment), fit, is_leader)
+    except Exception as error:  # it fails one person, and not the run
+        return Outcome(error=reason_for(error))
+
+
+def _perform(experiment: Experiment, fit: Fit, is_leader: bool) -> Outcome:
+    trials, is_final = experiment.trials, fit.part.kind == "final"
+    training = trials if is_final else trials.take(experiment.splits[fit.fold].training)
+    files: dict[str, bytes] = {}
+    if fit.logger:
+        with _written_into(files) as folder:
+            fitted = experiment.fit(training, Logs(fit.logger, folder / LOGS))
+    else:
+        fitted = experiment.fit(training)
+    if not is_leader:
+        return Outcome()
+    if not is_final:
+        return Outcome(_score(fitted, experiment, fit), files)
+    files[DECODER] = checked_file(fitted, trials.windows, decoder_metadata(trials, fitted))
+    if fitted.model.takes_a_base:
+        with _written_into(files) as folder:
+            fitted.model.save_checkpoint(folder / CHECKPOINT)
+    return Outcome(_describe(fitted, trials, fit), files)
+
+
+@contextmanager
+def _written_into(files: dict[str, bytes]) -> Iterator[Path]:
+    """A scratch folder, whose files end up in `files`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        yield (folder := Path(scratch))
         written = (path for path in folder.rglob("*") if path.is_file())
-        return Outcome(facts, {p.relative_to(folder).as_posix(): p.read_bytes() for p in written})
+        files |= {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
 
 
 def _score(fitted: FittedDecoder, experiment: Experiment, fit: Fit) -> dict[str, Any]:
@@ -109,10 +130,8 @@ def _score(fitted: FittedDecoder, experiment: Experiment, fit: Fit) -> dict[str,
     return facts
 
 
-def _save(fitted: FittedDecoder, experiment: Experiment, fit: Fit, folder: Path) -> dict[str, Any]:
-    trials, notes = experiment.trials, list[str]()
-    export(fitted, trials.windows, decoder_metadata(trials, fitted), folder / DECODER)
-    fitted.model.save_checkpoint(folder / CHECKPOINT)
+def _describe(fitted: FittedDecoder, trials: Trials, fit: Fit) -> dict[str, Any]:
+    notes: list[str] = []
     return {
         "counts": dict(+fitted.counts),
         "removed_components": fitted.preprocessor.removed_components,

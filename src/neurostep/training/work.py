@@ -42,13 +42,17 @@ class Work:
             with zipfile.ZipFile(self._path(key)) as archive:
                 files = {name: archive.read(name) for name in archive.namelist()}
             stored = json.loads(files.pop(_FACTS))
-        except (OSError, KeyError, ValueError, zipfile.BadZipFile):
+        except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile):
             return None
         return Outcome(stored["facts"], files)
 
     def store(self, key: str, outcome: Outcome) -> None:
         stored = {"format_version": FORMAT_VERSION, "key": key, "facts": outcome.facts}
-        with atomic_path(self._path(key)) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        # `load` tells a damaged archive by its checksums.
+        with (
+            atomic_path(self._path(key), durable=False) as scratch,
+            zipfile.ZipFile(scratch, "w") as archive,
+        ):
             for name, content in {_FACTS: json.dumps(stored).encode(), **outcome.files}.items():
                 archive.writestr(name, content)
 

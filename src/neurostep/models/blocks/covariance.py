@@ -17,13 +17,33 @@ def oas_covariances(x: Array, samples: int | None = None) -> Array:
     """
     channels, samples = x.shape[1], samples or x.shape[2]
     scatter = ops.gram(x)
-    trace = ops.total(scatter * np.eye(channels), 1, 2) + _FLOOR * channels * samples
+    trace = ops.total(scatter * np.eye(channels), 1, 2)
+    kept, added = _oas_weights(trace, ops.squares(scatter, 1, 2), channels, samples)
+    return kept * scatter + added * np.eye(channels)
+
+
+def _oas_weights(trace: Array, power: Array, channels: int, samples: int) -> tuple[Array, Array]:
+    """Those of a scatter matrix and of the identity, from its trace and its sum of squares."""
+    trace = trace + _FLOOR * channels * samples
     # Of the eigenvalues: the sum of their squares over the square of their sum.
-    unevenness = ops.squares(scatter, 1, 2) / (trace * trace)
+    unevenness = power / (trace * trace)
     excess = ops.maximum(unevenness - 1 / channels, 1e-12) * (samples + 1)
     shrinkage = ops.minimum((unevenness + 1.0) / excess, 1.0)
-    kept = (1.0 - shrinkage) / samples
-    return kept * scatter + shrinkage * trace * (np.eye(channels) / (channels * samples))
+    return (1.0 - shrinkage) / samples, shrinkage * trace / (channels * samples)
+
+
+def oas_variances(x: Array, filters: np.ndarray) -> Array:
+    """`[trials, filters]`: those of `oas_covariances(x)` under `[filters, channels]`.
+
+    Quicker, as it needs the scatter matrix only for its size, for which float32 will do.
+    """
+    (channels, samples), terms = x.shape[1:], ops.unrotated(x)
+    sizes = ops.squares(terms, 1, 2), ops.squares(terms @ ops.transpose(terms), 1, 2)
+    trace, power = (ops.cast(size, np.float64) for size in sizes)
+    kept, added = _oas_weights(trace, power, channels, samples)
+    own = ops.cast(ops.squares(filters @ terms, 2), np.float64)
+    lengths = np.sum(filters * filters, axis=1, keepdims=True)
+    return ops.reshape(kept * own + added * lengths, len(filters))
 
 
 def whitening_matrix(windows: np.ndarray, ridge: float) -> np.ndarray:

@@ -59,7 +59,10 @@ def store(key: str, trials: Trials) -> None:
     rest = {f.name: getattr(trials, f.name) for f in fields(trials) if f.name not in PER_TRIAL}
     try:
         folder = cache_folder("trials")
-        with atomic_path(folder / f"{key}.npz") as scratch, scratch.open("wb") as file:
+        with (
+            atomic_path(folder / f"{key}.npz", durable=False) as scratch,
+            scratch.open("wb") as file,
+        ):
             np.savez(file, rest=json.dumps(rest), **{n: getattr(trials, n) for n in PER_TRIAL})
     except OSError as error:
         logger.warning("Trials were not cached (%s). Set NEUROSTEP_CACHE to a folder.", error)

@@ -60,6 +60,11 @@ class Preprocessor:
         band = self.settings.passband
         return min(self.rate, 2 * filters.highest_frequency(band)) if band else self.rate
 
+    @property
+    def learns(self) -> bool:
+        """Whether `fit` changes what becomes of a window."""
+        return bool(self.settings.ica or self.settings.align)
+
     def fit(self, windows: np.ndarray, seed: int) -> Self:
         """Learn the artifact components, if asked to, from raw training windows."""
         if self.settings.ica:

@@ -57,14 +57,16 @@ def fit_decoder(
     seed: int,
     logs: Logs | None = None,
     base: Base | None = None,
+    filtered: np.ndarray | None = None,
 ) -> FittedDecoder:
+    """`filtered` are the preprocessed windows, if they are known because nothing is learned."""
     preprocessor = preprocessor_for(trials, settings, pattern, base)
     model = clone(pattern).set_params(signal=preprocessor.output, seed=seed)
     model.check()
     model.logs, model.people, model.base = logs, trials.subjects, base
-    filtered = preprocessor.fit(trials.windows, seed).transform_by_person(
-        trials.windows, trials.subjects
-    )
+    preprocessor.fit(trials.windows, seed)
+    if filtered is None:
+        filtered = preprocessor.transform_by_person(trials.windows, trials.subjects)
     labels, counts = trials.labels, Counter[str]()
     groups = trials.subjects if len(set(trials.subjects)) > 1 else trials.runs
     if settings.outliers is not None:

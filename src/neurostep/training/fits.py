@@ -88,24 +88,30 @@ def perform(experiment: Experiment, fit: Fit, threads: int, is_leader: bool = Tr
     """Of the workers that share one fit, only the leader goes on to use it."""
     try:
         with capped(threads):
-            return _perform(fit.part.of(experiment), fit, is_leader)
+            return _perform(fit.part.of(experiment), experiment.filtered, fit, is_leader)
     except Exception as error:  # it fails one person, and not the run
         return Outcome(error=reason_for(error))
 
 
-def _perform(experiment: Experiment, fit: Fit, is_leader: bool) -> Outcome:
+def _perform(
+    experiment: Experiment, filtered: np.ndarray | None, fit: Fit, is_leader: bool
+) -> Outcome:
     trials, is_final = experiment.trials, fit.part.kind == "final"
-    training = trials if is_final else trials.take(experiment.splits[fit.fold].training)
+    rows = np.arange(len(trials)) if is_final else experiment.splits[fit.fold].training
+    training, known = (
+        trials if is_final else trials.take(rows),
+        None if filtered is None else filtered[rows],
+    )
     files: dict[str, bytes] = {}
     if fit.logger:
         with _written_into(files) as folder:
-            fitted = experiment.fit(training, Logs(fit.logger, folder / LOGS))
+            fitted = experiment.fit(training, Logs(fit.logger, folder / LOGS), known)
     else:
-        fitted = experiment.fit(training)
+        fitted = experiment.fit(training, None, known)
     if not is_leader:
         return Outcome()
     if not is_final:
-        return Outcome(_score(fitted, experiment, fit), files)
+        return Outcome(_score(fitted, experiment, filtered, fit), files)
     files[DECODER] = checked_file(fitted, trials.windows, decoder_metadata(trials, fitted))
     if fitted.model.takes_a_base:
         with _written_into(files) as folder:
@@ -122,9 +128,15 @@ def _written_into(files: dict[str, bytes]) -> Iterator[Path]:
         files |= {path.relative_to(folder).as_posix(): path.read_bytes() for path in written}
 
 
-def _score(fitted: FittedDecoder, experiment: Experiment, fit: Fit) -> dict[str, Any]:
-    tested = experiment.trials.windows[experiment.splits[fit.fold].tested]
-    facts: dict[str, Any] = {"probabilities": fitted.predict_proba(tested).tolist()}
+def _score(
+    fitted: FittedDecoder, experiment: Experiment, filtered: np.ndarray | None, fit: Fit
+) -> dict[str, Any]:
+    tested = experiment.splits[fit.fold].tested
+    if filtered is None:
+        answers = fitted.predict_proba(experiment.trials.windows[tested])
+    else:
+        answers = fitted.model.predict_proba(filtered[tested])
+    facts: dict[str, Any] = {"probabilities": answers.tolist()}
     if fit.figures and fitted.model.is_network:
         facts["occlusion"] = fold_occlusion(fitted, experiment, fit.fold)
     return facts

@@ -1,6 +1,7 @@
 """An evaluation, and those made from it: its controls, and the same with fewer trials."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.base import clone
@@ -15,10 +16,11 @@ from neurostep.preprocessing.preprocessor import Preprocessor
 from neurostep.preprocessing.settings import Preprocess
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.training.config import Plan
-from neurostep.training.fit import FittedDecoder, fit_decoder
+from neurostep.training.fit import FittedDecoder, fit_decoder, preprocessor_for
 
 LEARNING_SHARES = (0.2, 0.4, 0.6, 0.8)
 _SHUFFLE_TRIES = 50
+_MOST_SHARED = 2**22  # values in all windows, up to which their filtered form is kept
 
 
 def _stand_in(model: Model) -> Model:
@@ -63,8 +65,19 @@ class Experiment:
         )
         return held.rows(np.argsort(index, kind="stable"))
 
-    def fit(self, training: Trials, logs: Logs | None = None) -> FittedDecoder:
-        return fit_decoder(training, self.preprocess, self.model, self.seed, logs, self.base)
+    @cached_property
+    def filtered(self) -> np.ndarray | None:
+        """Every window preprocessed, for all fits to share. None where each must do its own."""
+        own = preprocessor_for(self.trials, self.preprocess, self.model, self.base)
+        if own.learns or self.trials.windows.size > _MOST_SHARED:
+            return None
+        return own.transform(self.trials.windows)
+
+    def fit(
+        self, training: Trials, logs: Logs | None = None, filtered: np.ndarray | None = None
+    ) -> FittedDecoder:
+        given = self.preprocess, self.model, self.seed, logs, self.base, filtered
+        return fit_decoder(training, *given)
 
     def answer(self, split: Split) -> np.ndarray:
         fitted = self.fit(self.trials.take(split.training))

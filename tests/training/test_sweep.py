@@ -1,5 +1,6 @@
 """What a sweep does before Ray starts. The search itself is in the tests of Ray."""
 
+import numpy as np
 import pytest
 
 from neurostep.cli import sweep as command
@@ -7,7 +8,8 @@ from neurostep.cli.overrides import choices
 from neurostep.training.config import make_plan
 from neurostep.training.keys import build
 from neurostep.training.schedule import train
-from neurostep.training.sweep.run import _inner_experiments
+from neurostep.training.sweep.draws import Draws
+from neurostep.training.sweep.run import _able, _inner_experiments
 from neurostep.training.sweep.space import Sweep
 
 from helpers.commands import Run, refusal, succeed
@@ -76,3 +78,28 @@ def test_the_search_is_given_none_of_the_trials_that_score_the_winner(
 def test_a_mistake_is_refused_before_ray_starts(words, message, lab, tmp_path):
     assert message in refusal("sweep", *words.split(), *lab, f"output={tmp_path / 'run'}")
     assert not list(tmp_path.iterdir())
+
+
+def test_no_draw_is_repeated_even_after_resuming(composed):
+    _, sweep = composed("model=mdm,ts_lr,otfwrgd", "sweep.spaces.ts_lr.C=[1,2]")
+    earlier = [{"draw": {"model": "mdm"}, "scores": [0.9]}]
+    draws, seen = Draws(sweep, earlier, seed=0), [{"model": "mdm"}]
+    while (draw := draws.suggest(name := str(len(seen)))) != draws.FINISHED:
+        assert draw not in seen
+        seen.append(draw)
+        draws.on_trial_complete(name, {"score": 0.5})
+    assert len(seen) == sweep.size() == 1 + 2 + 13
+    assert [draw["model"] for draw in seen[:3]] == ["mdm", "ts_lr", "otfwrgd"]
+
+
+def test_draws_move_towards_what_scores_well(composed):
+    draws, found = Draws(composed("model=ts_lr")[1], [], seed=0), []
+    for name in map(str, range(40)):
+        found.append(abs(np.log10(draws.suggest(name)["ts_lr.C"]) - 1))
+        draws.on_trial_complete(name, {"score": -found[-1]})
+    assert np.median(found[20:]) < 0.5  # 1 by chance
+
+
+def test_a_small_space_takes_fewer_trials(composed, lab):
+    plan, sweep = composed("model=mdm,fgmdm", *lab)
+    assert _able(sweep, _inner_experiments(plan, sweep)[0]).trials == 2

@@ -47,7 +47,7 @@ def _inner_experiments(plan: Plan, sweep: Sweep) -> list[Experiment]:
 
 
 def _able(sweep: Sweep, experiment: Experiment) -> Sweep:
-    """Without the models that cannot serve the data."""
+    """Without the models that cannot serve the data, and with no more trials than draws."""
     signal, spaces, refusal = (
         Preprocessor(experiment.preprocess, experiment.trials).output,
         {},
@@ -63,7 +63,11 @@ def _able(sweep: Sweep, experiment: Experiment) -> Sweep:
         raise NeuroStepError(f"No model of the sweep can serve this data. {refusal}")
     if untried := list(spaces)[sweep.trials :]:
         logger.info("Note: sweep.trials is too few to try %s.", listing(untried, 30))
-    return replace(sweep, spaces=spaces)
+    sweep = replace(sweep, spaces=spaces)
+    if (size := sweep.size()) < sweep.trials:
+        logger.info("Note: The search has only %d different settings, and tries each once.", size)
+        return replace(sweep, trials=int(size))
+    return sweep
 
 
 def _search(

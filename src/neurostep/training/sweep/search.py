@@ -1,7 +1,6 @@
 """Ray Tune with Optuna and ASHA. It is handed training trials and no others."""
 
 import io
-import itertools
 import logging
 import math
 import tempfile
@@ -11,11 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import optuna
 import ray
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
-from ray.tune.search.optuna import OptunaSearch
 
 from neurostep.evaluation.scores import class_scores, confusion
 from neurostep.training.compute.cluster import Watch
@@ -24,6 +21,7 @@ from neurostep.training.compute.tasks import RETRIES, lost
 from neurostep.training.fits import capped, reason_for
 from neurostep.training.keys import build_target
 from neurostep.training.scoring import Experiment
+from neurostep.training.sweep.draws import Draws
 from neurostep.training.sweep.space import Draw, Sweep
 
 logger = logging.getLogger(__name__)
@@ -86,23 +84,6 @@ class _Journal(tune.Callback):
             self.watch.check()
 
 
-def _searcher(sweep: Sweep, earlier: list[Record], seed: int) -> OptunaSearch:
-    """It knows the `earlier` trials, and starts by giving each model a turn."""
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    storage = optuna.storages.InMemoryStorage()
-    study = optuna.create_study(storage=storage, study_name="sweep", direction="maximize")
-    models = optuna.distributions.CategoricalDistribution(list(sweep.spaces))
-    for record in (record for record in earlier if record["scores"]):
-        spaces = {"model": models, **sweep.distributions(record["draw"]["model"])}
-        draw, score = record["draw"], record["scores"][-1]
-        study.add_trial(optuna.create_trial(params=draw, distributions=spaces, value=score))
-    tried = {record["draw"]["model"] for record in earlier}
-    for model in itertools.filterfalse(tried.__contains__, sweep.spaces):
-        study.enqueue_trial({"model": model})
-    aim = {"metric": "score", "mode": "max", "seed": (seed + len(earlier)) % 2**32}
-    return OptunaSearch(sweep.suggest, study_name="sweep", storage=storage, **aim)
-
-
 def search(
     sweep: Sweep,
     experiments: list[Experiment],
@@ -125,7 +106,7 @@ def search(
             tune_config=tune.TuneConfig(
                 metric="score",
                 mode="max",
-                search_alg=_searcher(sweep, earlier, experiments[0].seed),
+                search_alg=Draws(sweep, earlier, experiments[0].seed),
                 scheduler=ASHAScheduler(
                     "rung", max_t=len(rungs), grace_period=grace, reduction_factor=2
                 ),

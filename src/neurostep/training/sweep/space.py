@@ -1,5 +1,6 @@
 """The `sweep` config: which models to try, and within which settings."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -15,6 +16,14 @@ from neurostep.runtime.errors import NeuroStepError
 from neurostep.training.keys import build_target
 
 Draw = dict[str, Any]  # as Optuna has it: "model", and "MODEL.KEY" for each key that is searched
+
+
+def _size(own: Any) -> float:
+    if isinstance(own, CategoricalDistribution):
+        return len(own.choices)
+    if own.step:
+        return int(round((own.high - own.low) / own.step) + 1)
+    return 1 if own.single() else math.inf
 
 
 @dataclass(kw_only=True)
@@ -42,6 +51,12 @@ class Sweep:
                     "or a range such as {low:0.1,high:10,log:true}."
                 ) from None
         return found
+
+    def size(self) -> float:
+        """How many different draws there are: infinity, with a range of real numbers."""
+        return sum(
+            math.prod(map(_size, self.distributions(model).values())) for model in self.spaces
+        )
 
     def check(self) -> None:
         """That every choice, and both ends of every range, is a setting that its model takes."""

@@ -47,10 +47,13 @@ def test_other_settings_are_cut_anew(reads, lab, change):
     assert len(reads) == 12
 
 
-def test_a_damaged_entry_is_replaced(reads, lab, empty_cache):
+@pytest.mark.parametrize(
+    "damage", [lambda own: own[:5000], lambda own: own[:8192] + bytes(4096) + own[12288:]]
+)
+def test_a_damaged_entry_is_replaced(reads, lab, empty_cache, damage):
     first = load(*lab, LENGTH)["ann"]
     for entry in empty_cache.glob("trials/*"):
-        entry.write_bytes(entry.read_bytes()[:5000])
+        entry.write_bytes(damage(entry.read_bytes()))
     np.testing.assert_array_equal(load(*lab, LENGTH)["ann"].windows, first.windows)
 
 

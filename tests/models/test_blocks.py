@@ -8,7 +8,8 @@ from sklearn.covariance import oas
 from sklearn.feature_selection import mutual_info_classif
 
 from neurostep.data.simulation import CHANNELS
-from neurostep.models.blocks.covariance import oas_covariances, whitening_matrix
+from neurostep.export.estimators import FixedStep
+from neurostep.models.blocks.covariance import oas_covariances, oas_variances, whitening_matrix
 from neurostep.models.blocks.dropout import Dropout
 from neurostep.models.blocks.grid import grid_cell, grid_matrix
 from neurostep.models.blocks.information import mutual_information
@@ -17,6 +18,8 @@ from neurostep.models.blocks.spectra import welch
 from neurostep.models.eegnet import SpatialFirstFilters
 from neurostep.runtime import NeuroStepError
 from neurostep.runtime.channels import POSITIONED
+
+from helpers.graphs import as_graph
 
 SEEDS = st.integers(0, 1000)
 
@@ -31,6 +34,19 @@ def test_covariance_matches_scikit_learn(seed, channels):
     x = mixed_noise(seed, channels)
     expected = oas(x[0].T, assume_centered=True)[0]
     np.testing.assert_allclose(oas_covariances(x)[0], expected, atol=1e-10)
+
+
+@given(SEEDS, st.integers(1, 20), st.sampled_from([0, 1e-2, 1, 1e4]))
+def test_variances_in_float32_are_those_of_the_covariance(seed, channels, gain):
+    x = (gain * mixed_noise(seed, channels, trials=2)).astype(np.float32)
+    x -= x.mean(axis=1, keepdims=True) * (channels > 1)  # a reference leaves an empty direction
+    covariances = oas_covariances(x)
+    filters = np.linalg.eigh(covariances[0]).eigenvectors.T
+    expected = np.einsum("fa,tab,fb->tf", filters, covariances, filters)
+    step = FixedStep()
+    step.transform = lambda own: oas_variances(own, filters)
+    found = as_graph(step, x)
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
 def test_whitening_decorrelates():

@@ -55,9 +55,7 @@ def test_feedback_counts_neither_a_pause_nor_an_abandoned_trial():
     imagining = [(2, 5), (15, 18), (28, 31), (40, 43)]
     for now in np.arange(0, 60, 0.25):
         for label in markers.get(now, []):
-            before = cues.count
-            cues.add(now, label, 4)
-            tally.follow(label, cues.count > before)
+            tally.follow(label, cues.add(now, label, 4))
         sure = float(any(start < now <= end for start, end in imagining))
         tally.count(Answer(now - 1, now, np.array([sure, 1 - sure])), None)
     found = tally.summary()

@@ -76,13 +76,13 @@ def test_a_damaged_fit_is_done_again_and_a_folder_in_use_is_refused(performed, l
 
 
 def test_a_crash_in_one_persons_fit_does_not_sink_the_rest(lab, tmp_path, monkeypatch):
-    export = fits.export
+    export = fits.checked_file
 
     def crash_once(*arguments):
-        monkeypatch.setattr(fits, "export", export)
+        monkeypatch.setattr(fits, "checked_file", export)
         raise MemoryError
 
-    monkeypatch.setattr(fits, "export", crash_once)
+    monkeypatch.setattr(fits, "checked_file", crash_once)
     assert attempt("train", *BRIEF, *lab, f"output={tmp_path}").status == 1
     metrics = Run(tmp_path, "").metrics
     assert list(metrics["subjects"]) == ["bob"] and "MemoryError" in metrics["failed"]["ann"]

@@ -52,7 +52,14 @@ def noise_only(recording, run):
     return replace(recording, signal=noise.astype(np.float32))
 
 
-@pytest.mark.parametrize("model", [["model=ts_lr"], ["model=psd3d", "model.max_epochs=3"]])
+@pytest.mark.parametrize(
+    "model",
+    [
+        ["model=ts_lr"],
+        ["model=ts_lr", "preprocess.align=euclidean"],
+        ["model=psd3d", "model.max_epochs=3"],
+    ],
+)
 def test_what_is_scored_is_a_decoder_that_never_saw_the_run(model, tmp_path):
     data = lab_folder(tmp_path / "all", change=noise_only)
     scored = train(tmp_path / "scored", *model, *data, "evaluation=chronological").predictions
@@ -175,3 +182,14 @@ def test_channels_and_window_are_chosen_by_config(lab, tmp_path):
     facts = inspect(train(tmp_path, CSP, *lab, *chosen).path / "models/ann.onnx")
     assert facts["channels"] == ["C4", "C3", "Cz"]
     assert (facts["window_start"], facts["window_samples"]) == (0, 448)
+
+
+def test_a_classical_decoder_trains_without_loading_torch_which_stays_importable(lab, tmp_path):
+    words = ["train", "model=ts_lr", *lab, "figures=false", "compute=local", f"output={tmp_path}"]
+    program = (
+        "import sys; from neurostep.cli.main import main; status = main(sys.argv[1:]); "
+        "from importlib.util import find_spec; "
+        "print(status, 'torch' in sys.modules, bool(find_spec('torch')))"
+    )
+    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "0 False True"

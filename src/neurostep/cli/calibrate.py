@@ -4,6 +4,7 @@ import argparse
 
 from neurostep.cli.common import add_read_options
 from neurostep.cli.scores import print_scores
+from neurostep.cli.startup import load_training
 from neurostep.data.formats.options import options_from
 from neurostep.storage import unused_path
 
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     target = unused_path(arguments.output)
+    load_training()
     from neurostep.training import calibration
 
     given = arguments.recordings, target.stem, arguments.events, options_from(arguments)

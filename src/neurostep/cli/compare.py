@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from neurostep.cli.common import print_table
+from neurostep.run_layout import runs_at
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import new_run_path
 
@@ -22,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from neurostep.evaluation.stored import runs_at
 
     output = arguments.output
     if output and (output.is_file() or output.suffix.casefold() in (".html", ".csv")):

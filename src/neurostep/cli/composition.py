@@ -17,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from neurostep.cli.model_lists import keys_for_some, listed_models, without_foreign_keys
 from neurostep.cli.overrides import choices, config_folder, hydra_override, quoted, with_compute
+from neurostep.run_layout import RunLayout
 from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
 from neurostep.storage import file_stem
 
@@ -109,7 +110,7 @@ def _placed(config: dict[str, Any], overrides: list[str]) -> Composed:
         if given.get(word.partition("=")[0], "").count(",") > word.count(",")
     ]
     # An output that is itself a run is left as it is, and so refused.
-    if config["output"] and not Path(config["output"], "config.yaml").expanduser().exists():
+    if config["output"] and not RunLayout(Path(config["output"]).expanduser()).is_run():
         name = f"{state.job.num}-{config['model']['name']}"
         config["output"] = str(Path(config["output"], file_stem(name)))
     return Composed(config, " ".join(swept))

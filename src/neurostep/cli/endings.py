@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from neurostep.cli.common import note
 from neurostep.cli.compare import compare_runs
 from neurostep.cli.scores import print_scores
+from neurostep.run_layout import RunLayout
 from neurostep.runtime.errors import NeuroStepError, listing
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ class Endings:
         if ending.folder and ending.metrics:
             self.finished[ending.number] = folder = ending.folder
             print_scores(ending.metrics)
-            print(f"Report: {folder / 'report.html'}\nDecoders: {folder / 'models'}")
+            layout = RunLayout(folder)
+            print(f"Report: {layout.report_path}\nDecoders: {layout.models_path}")
             if failed := ending.metrics["failed"]:
                 person, reason = next(iter(failed.items()))
                 more = f" The report gives the reasons for {listing(failed)}." * (len(failed) > 1)

@@ -6,6 +6,8 @@ from typing import Any
 
 from neurostep.cli import sweep
 from neurostep.cli.endings import Endings
+from neurostep.cli.startup import load_training
+from neurostep.run_layout import RunLayout, runs_at
 from neurostep.runtime.errors import NeuroStepError
 
 
@@ -21,20 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _stored_config(folder: Path, compute: dict[str, Any]) -> dict[str, Any]:
     from neurostep.evaluation.stored import read_document
 
-    if not (folder / "config.yaml").is_file():
+    if not (layout := RunLayout(folder)).is_run():
         raise NeuroStepError(f"{folder} is no run folder. Give the output of a train or a sweep.")
-    config = read_document(folder / "config.yaml")
+    config = read_document(layout.config_path)
     del config["format_version"]
     if absent := {"model", "dataset", "preprocess", "evaluation", "compute"} - config.keys():
-        raise NeuroStepError(f"{folder / 'config.yaml'} has no {min(absent)}. Restore it.")
+        raise NeuroStepError(f"{layout.config_path} has no {min(absent)}. Restore it.")
     return config | {"output": str(folder), "compute": config["compute"] | compute}
 
 
 def run(arguments: argparse.Namespace) -> None:
     from neurostep.cli.overrides import value_of, with_compute
-    from neurostep.evaluation.stored import runs_at
-    from neurostep.training.folder import WORK
-    from neurostep.training.schedule import train
 
     settings = [word for word in arguments.words if "=" in word and not Path(word).exists()]
     if others := [word for word in settings if not word.startswith("compute")]:
@@ -48,13 +47,16 @@ def run(arguments: argparse.Namespace) -> None:
     configs = [_stored_config(folder, compute) for folder in folders]
     if not folders:
         raise NeuroStepError("No run was named. Give the output folder of a train or a sweep.")
-    if all((own / "metrics.json").exists() and not (own / WORK).exists() for own in folders):
+    if all(RunLayout(own).is_whole() for own in folders):
         print("Nothing is missing.")
     elif any("sweep" in config for config in configs):
         if len(configs) > 1:
             raise NeuroStepError("A sweep is resumed alone. Name just its folder.")
         sweep.execute(configs[0])
     else:
+        load_training()
+        from neurostep.training.schedule import train
+
         endings = Endings([str(folder) if len(folders) > 1 else None for folder in folders])
         train(configs, endings.report)
         endings.conclude(share_a_folder=len(named) == 1)

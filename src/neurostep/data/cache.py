@@ -50,7 +50,7 @@ def load(key: str) -> Trials | None:
         path.touch()
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
         return None
-    rest |= {name: tuple(rest[name]) for name in ("classes", "channels", "notes")}
+    rest |= {name: tuple(own) for name, own in rest.items() if isinstance(own, list)}
     return Trials(**arrays, **rest | {"counts": Counter(rest["counts"])})
 
 

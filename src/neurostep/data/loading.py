@@ -113,6 +113,11 @@ def _cut_trials(
             f"{recording.source} has no trial of {listing(dataset.classes)}; its events are "
             f"{listing(recording.event_counts())}. {dataset.events_remedy}"
         )
+    events = tuple(recording.event_counts())
+    if absent := tuple(dataset.events_lacking(recording, cues[0].run) if cues else ()):
+        notes.append(
+            f"{recording.source}: It has no event {listing(absent)} (it has {listing(events)})."
+        )
     onsets = np.array([cue.onset for cue in cues])
     # Two trials that share samples could end up on both sides of a split.
     reach = max(spec.start, 0) + spec.seconds - _CUE_JITTER
@@ -153,4 +158,6 @@ def _cut_trials(
         recorded_rate=rate,
         counts=cut.counts,
         notes=tuple(notes),
+        events=events,
+        absent_events=absent,
     )

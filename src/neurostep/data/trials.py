@@ -11,7 +11,6 @@ from neurostep.runtime import windows as windowing
 from neurostep.runtime.errors import NeuroStepError, listing
 
 PER_TRIAL = ("windows", "labels", "subjects", "runs", "onsets")
-UNSHARED = "Not in every recording, so left out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,9 @@ class Trials:
     recorded_rate: float = np.inf  # the lowest rate at which any of the trials was recorded
     counts: Counter[str] = field(default_factory=Counter)  # see cutting.COUNTED
     notes: tuple[str, ...] = ()
+    unshared: tuple[str, ...] = ()  # channels left out because some recordings lack them
+    events: tuple[str, ...] = ()  # the labels of all events in the recordings
+    absent_events: tuple[str, ...] = ()  # those asked for that some recording lacks
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -52,6 +54,10 @@ class Trials:
         return dict(zip(self.classes, counts.tolist(), strict=True))
 
 
+def unshared_note(channels: Sequence[str]) -> str:
+    return f"Not in every recording, so left out: {listing(channels)}."
+
+
 def join(parts: Sequence[Trials]) -> Trials:
     """Trials of several recordings, on the channels they share and at their commonest rate."""
     model = max(parts, key=lambda p: sum(q.sampling_rate == p.sampling_rate for q in parts))
@@ -66,7 +72,7 @@ def join(parts: Sequence[Trials]) -> Trials:
             "Name their channels alike, or choose recordings of one kind."
         )
     if unshared:
-        notes.append(f"{UNSHARED}: {listing(sorted(unshared))}.")
+        notes.append(unshared_note(sorted(unshared)))
     rates = {p.sampling_rate for p in parts if not windowing.same_rate(p.sampling_rate, rate)}
     if rates:
         others = listing(f"{other:g}" for other in sorted(rates))
@@ -92,4 +98,7 @@ def join(parts: Sequence[Trials]) -> Trials:
         recorded_rate=min(part.recorded_rate for part in parts),
         counts=sum((part.counts for part in parts), Counter()),
         notes=tuple(dict.fromkeys(notes)),
+        unshared=tuple(sorted(unshared.union(*(part.unshared for part in parts)))),
+        events=tuple(sorted({label for part in parts for label in part.events})),
+        absent_events=tuple(sorted({name for part in parts for name in part.absent_events})),
     )

@@ -18,6 +18,7 @@ from neurostep.evaluation.assessment import NO_CONTROLS, Evidence, score_finding
 from neurostep.evaluation.blocks import block_numbers
 from neurostep.evaluation.findings import Finding, judgement
 from neurostep.evaluation.scores import HeldOut, person_scores
+from neurostep.run_layout import RunLayout
 from neurostep.runtime.errors import NeuroStepError, first_line
 from neurostep.storage import csv_text
 
@@ -37,12 +38,6 @@ class Predictions:
 def _plain(name: str) -> str:
     """What is left of a name in any spreadsheet, which drops ' and makes 007 a number."""
     return re.sub(r"^'|^0+(?=\d+$)", "", " ".join(name.split()))
-
-
-def runs_at(path: Path) -> list[Path]:
-    """The run folders in a folder that is none itself; otherwise just that path."""
-    inside = sorted(config.parent for config in path.glob("*/config.yaml"))
-    return inside if inside and not (path / "config.yaml").exists() else [path]
 
 
 def _damaged(path: Path, reason: str) -> NeuroStepError:
@@ -67,30 +62,26 @@ def read_document(path: Path) -> dict[str, Any]:
     return content
 
 
-class StoredRun:
+class StoredRun(RunLayout):
     def __init__(self, path: Path) -> None:
-        self.path = path
-        if not (path / "metrics.json").is_file():
-            state = "did not finish" if (path / "config.yaml").is_file() else "is no run folder"
+        super().__init__(path)
+        if not self.has_results():
+            state = "did not finish" if self.is_run() else "is no run folder"
             raise NeuroStepError(
                 f"{path} {state if path.exists() else 'does not exist'}. "
                 "Give the output folder of a finished `neurostep train`."
             )
-        self._written = read_document(self.path / "metrics.json")
+        self._written = read_document(self.metrics_path)
         if absent := [key for key in _NEEDED if key not in self._written]:
-            raise _damaged(self.path / "metrics.json", f"it has no {absent[0]}")
+            raise _damaged(self.metrics_path, f"it has no {absent[0]}")
 
     @cached_property
     def config(self) -> dict[str, Any]:
-        return read_document(self.path / "config.yaml")
+        return read_document(self.config_path)
 
     @cached_property
     def figures(self) -> dict[str, Any]:
-        return (
-            read_document(self.path / "figures.json")
-            if (self.path / "figures.json").exists()
-            else {}
-        )
+        return read_document(self.figures_path) if self.figures_path.exists() else {}
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
@@ -108,9 +99,9 @@ class StoredRun:
     @cached_property
     def predictions(self) -> Predictions:
         try:
-            return self._read_predictions(read_text(self.path / "predictions.csv", ReadOptions()))
+            return self._read_predictions(read_text(self.predictions_path, ReadOptions()))
         except DAMAGE as error:
-            raise _damaged(self.path / "predictions.csv", first_line(error)) from error
+            raise _damaged(self.predictions_path, first_line(error)) from error
 
     def _read_predictions(self, text: str) -> Predictions:
         classes, people = self._written["classes"], self._written["subjects"]

@@ -37,20 +37,21 @@ class Cues:
         self.count, self.other_labels = 0, set[str]()
         self.latest: Trial | None = None
 
-    def add(self, onset: float, label: str, duration: float) -> None:
+    def add(self, onset: float, label: str, duration: float) -> bool:
+        """Whether the marker starts a trial."""
         names = (name for event, name in self.meanings.items() if labels_called(event, [label]))
         name = self.meanings.get(label) or next(names, None)
         if name is None and label.casefold() not in RESTING | {"stop"}:
             self.other_labels |= {label} if len(self.other_labels) < 20 else set()
-            return
+            return False
         self._seen.add(label)
         self.end_trial(onset, unless_new=True)  # any cue does, a cue to rest too
-        if name and name in self._movements:
-            seconds = self._trial_seconds or (
-                duration if duration >= SHORTEST_TRIAL else self._usual
-            )
-            self.recent.append(Trial(onset, onset + seconds, name))
-            self.count, self.latest = self.count + 1, self.recent[-1]
+        if not name or name not in self._movements:
+            return False
+        seconds = self._trial_seconds or (duration if duration >= SHORTEST_TRIAL else self._usual)
+        self.recent.append(Trial(onset, onset + seconds, name))
+        self.count, self.latest = self.count + 1, self.recent[-1]
+        return True
 
     def end_trial(self, time: float, unless_new: bool = False) -> None:
         if (

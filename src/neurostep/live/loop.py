@@ -62,12 +62,12 @@ class Loop:
             self.decider.update(Answer(None, stream.seconds, fault="gap"))
             self.guard.drive(None)
         for sample, label, duration in chunk.markers:
-            known, trials = len(self.cues.other_labels), self.cues.count
-            self.cues.add(onset := stream.seconds + sample / rate, label, duration)
-            if self.recentring and onset < self.recentring.seconds and self.cues.count > trials:
+            known, onset = len(self.cues.other_labels), stream.seconds + sample / rate
+            is_trial = self.cues.add(onset, label, duration)
+            if self.recentring and onset < self.recentring.seconds and is_trial:
                 self.tally.leave_out_latest()
             if self._is_guided:
-                self.tally.follow(label, self.cues.count > trials)
+                self.tally.follow(label, is_trial)
             elif self.is_cued and len(self.cues.other_labels) > known:
                 logger.warning("Warning: The marker '%s' is no cue, and is ignored.", label)
         end = stream.seconds + chunk.samples.shape[1] / rate

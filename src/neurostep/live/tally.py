@@ -29,8 +29,13 @@ class Tally:
         rules = (replace(rule, threshold=own) for own in sorted({*THRESHOLDS, rule.threshold}))
         self._scores = [_Score(Decider(classes, own)) for own in rules]
         self._rest = 0.0
+        self._left_out = set[int]()  # the trials' numbers
         self._time: float | None = None
         self._is_paused, self._has_open_trial = is_paused, False
+
+    @property
+    def trials(self) -> int:
+        return self._cues.count - len(self._left_out)
 
     def follow(self, label: str, is_trial: bool) -> None:
         """A marker of the studio's. Neither a pause nor a trial that was cut short counts."""
@@ -42,7 +47,7 @@ class Tally:
         """The latest trial is neither a hit nor a miss."""
         if not (trial := self._cues.latest):
             return
-        self._cues.count -= 1
+        self._left_out.add(self._cues.count)
         for score in self._scores:
             if score.last_hit and score.last_hit.onset == trial.onset:
                 score.delays.pop()
@@ -79,4 +84,4 @@ class Tally:
             for score in self._scores
         ]
         (own,) = (row for row in rows if row["threshold"] == self._rule.threshold)
-        return {"trials": self._cues.count, "rest_seconds": self._rest, **own, "thresholds": rows}
+        return {"trials": self.trials, "rest_seconds": self._rest, **own, "thresholds": rows}

@@ -190,7 +190,7 @@ class Desk:
             if not (playback and self.visit and (signal := self.signal)):
                 return
             loop, signal.loop = signal.loop, None
-            if loop and loop.cues.count:
+            if loop and loop.tally.trials:
                 self.visit.facts["feedback"].append(loop.tally.summary())
                 self.visit.save()
         signal.end_recording()

@@ -6,9 +6,10 @@ from typing import Any
 
 from neurostep.data.trials import Trials
 from neurostep.evaluation.findings import Finding
-from neurostep.evaluation.stored import StoredRun, runs_at
+from neurostep.evaluation.stored import StoredRun
 from neurostep.models.base import Base, Model, SignalInfo
 from neurostep.preprocessing.settings import Preprocess
+from neurostep.run_layout import POOLED, runs_at
 from neurostep.runtime.decoder import load_decoder
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.windows import window_digests
@@ -48,8 +49,8 @@ def load_base(folder: str, config: dict[str, Any], model: Model) -> Base:
             raise NeuroStepError(
                 f"The base was trained with preprocess.{key}={value}. Use the same."
             )
-    about = load_decoder(run.path / "models" / "pooled.onnx").metadata
-    if not (checkpoint := run.path / "checkpoints" / "pooled.ckpt").is_file():
+    about = load_decoder(run.model_path(POOLED)).metadata
+    if not (checkpoint := run.checkpoint_path(POOLED)).is_file():
         raise NeuroStepError(f"{checkpoint} is missing. Copy the base's whole folder.")
     settings = Preprocess(**run.config["preprocess"])
     rate = settings.resample or about["sampling_rate"]

@@ -17,6 +17,7 @@ from neurostep.evaluation.epochs import LONGEST, Epoching
 from neurostep.evaluation.physiology import describe_person
 from neurostep.evaluation.splits import person_folds
 from neurostep.preprocessing.screening import reject_large
+from neurostep.run_layout import POOLED
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.training.config import Plan
 from neurostep.training.folder import rounded
@@ -24,7 +25,6 @@ from neurostep.training.insight import optional
 
 logger = logging.getLogger(__name__)
 FEWEST_PER_CLASS = 4
-POOLED = "pooled"
 
 
 class Cohort:
@@ -96,10 +96,13 @@ class Cohort:
             )
         if count < FEWEST_PER_CLASS:
             losses = "".join(f"; {loss}" for loss in describe_counts(trials.counts))
-            hint = next((f" {text}" for text in trials.notes if "has no event" in text), "")
+            hint = f" Some recording has no event {listing(trials.absent_events)}; "
+            hint += f"there are {listing(trials.events)}."
             raise NeuroStepError(
                 f"The class {name} has too few trials: {count}, where {FEWEST_PER_CLASS} are "
-                f"needed{losses}. Record more, or check dataset.events and the window.{hint}"
+                f"needed{losses}. Record more, or check dataset.events and the window."
+                + hint
+                * bool(trials.absent_events)
             )
         self.counts[person] = trials.counts
         self.simulated |= trials.simulated

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from neurostep.data.formats.kinds import is_near_eyes
-from neurostep.data.trials import UNSHARED, Trials
+from neurostep.data.trials import Trials, unshared_note
 from neurostep.evaluation.assessment import NO_CONTROLS, Evidence
 from neurostep.evaluation.controls import Scores
 from neurostep.evaluation.findings import Finding
@@ -75,7 +75,7 @@ class Controls:
             return [_eyes_unchecked(error)]
         for name, own in scores.items():
             people[name].frontal, people[name].frontal_channels = own, control.trials.channels
-        gaps = [note for note in control.trials.notes if note.startswith(UNSHARED)]
+        gaps = [unshared_note(control.trials.unshared)] * bool(control.trials.unshared)
         if unseen := [name for name in people if name not in scores]:
             gaps.append(f"{listing(unseen, 8)} have no usable channel near the eyes.")
         found = [

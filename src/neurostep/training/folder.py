@@ -1,4 +1,4 @@
-"""The run folder. `metrics.json` is written last, and marks a finished run."""
+"""Claiming a run folder, and writing its files."""
 
 import contextlib
 import json
@@ -12,10 +12,9 @@ import yaml
 from filelock import FileLock, Timeout
 
 from neurostep.evaluation.stored import FORMAT_VERSION, PREDICTION_COLUMNS, read_document
+from neurostep.run_layout import RunLayout
 from neurostep.runtime.errors import NeuroStepError
-from neurostep.storage import file_stem, write_csv, write_text
-
-WORK = ".work"  # hidden, and no name that a user would give a folder of their own
+from neurostep.storage import write_csv, write_text
 
 
 def rounded(value: Any) -> Any:
@@ -41,15 +40,16 @@ def _what_decides(config: dict[str, Any]) -> Any:
     )
 
 
-class RunFolder:
+class RunFolder(RunLayout):
     def __init__(self, path: Path, config: dict[str, Any], may_be_finished: bool = False) -> None:
         """Claim a new or empty folder, or that of an unfinished run with the same config."""
-        self.path, self.work, self._was_there = path, path / WORK, path.exists()
+        super().__init__(path)
+        self._was_there = path.exists()
         self.is_resumed = self._was_there and (not path.is_dir() or any(path.iterdir()))
         is_same = self.is_resumed and self._holds(config)
-        self.is_finished = is_same and (path / "metrics.json").exists() and not self.work.exists()
+        self.is_finished = is_same and self.is_whole()
         if self.is_resumed and not (is_same and (may_be_finished or not self.is_finished)):
-            resume = f", or finish it with `neurostep resume {path}`" * self.work.exists()
+            resume = f", or finish it with `neurostep resume {path}`" * self.has_work_left()
             raise NeuroStepError(
                 f"The output {path} already exists, and a run is never overwritten. "
                 f"Choose another with output=FOLDER, or remove it{resume}."
@@ -67,16 +67,14 @@ class RunFolder:
 
     def _holds(self, config: dict[str, Any]) -> bool:
         try:
-            stored = read_document(self.path / "config.yaml")
+            stored = read_document(self.config_path)
         except (OSError, NeuroStepError):
             return False
         return bool(_what_decides(stored) == _what_decides(config))
 
     def write_config(self, config: dict[str, Any]) -> None:
         stored = {"format_version": FORMAT_VERSION, **config}
-        write_text(
-            self.path / "config.yaml", yaml.safe_dump(stored, sort_keys=False, allow_unicode=True)
-        )
+        write_text(self.config_path, yaml.safe_dump(stored, sort_keys=False, allow_unicode=True))
 
     @property
     def has_progress(self) -> bool:
@@ -92,31 +90,22 @@ class RunFolder:
         is_empty = not self.has_progress
         self.close(keep_work=not is_empty)
         if is_empty:
-            (self.path / "config.yaml").unlink(missing_ok=True)
+            self.config_path.unlink(missing_ok=True)
             if not self._was_there:
                 with contextlib.suppress(OSError):  # the user has put something there
                     self.path.rmdir()
 
-    def model_path(self, name: str) -> Path:
-        return self.path / "models" / f"{file_stem(name)}.onnx"
-
-    def checkpoint_path(self, name: str) -> Path:
-        return self.path / "checkpoints" / f"{file_stem(name)}.ckpt"
-
-    def logs_path(self, name: str, fit: str) -> Path:
-        return self.path / "logs" / file_stem(name) / fit
-
     def write_predictions(self, classes: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         header = [*PREDICTION_COLUMNS, *(f"p_{name}" for name in classes)]
-        write_csv(self.path / "predictions.csv", header, rows)
+        write_csv(self.predictions_path, header, rows)
 
     def write_figures(self, figures: dict[str, Any]) -> None:
         stored = {"format_version": FORMAT_VERSION, **figures}
-        write_text(self.path / "figures.json", json.dumps(stored, separators=(",", ":")) + "\n")
+        write_text(self.figures_path, json.dumps(stored, separators=(",", ":")) + "\n")
 
     def write_report(self, html: str) -> None:
-        write_text(self.path / "report.html", html)
+        write_text(self.report_path, html)
 
     def write_metrics(self, metrics: dict[str, Any]) -> None:
         stored = {"format_version": FORMAT_VERSION, **metrics}
-        write_text(self.path / "metrics.json", json.dumps(stored, indent=2, allow_nan=False) + "\n")
+        write_text(self.metrics_path, json.dumps(stored, indent=2, allow_nan=False) + "\n")

@@ -7,8 +7,9 @@ from typing import Any
 
 from neurostep.data.cutting import describe_counts
 from neurostep.report.run import draw_report
+from neurostep.run_layout import POOLED
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.training.cohort import POOLED, Cohort
+from neurostep.training.cohort import Cohort
 from neurostep.training.conclusion import conclude
 from neurostep.training.config import Plan
 from neurostep.training.folder import RunFolder

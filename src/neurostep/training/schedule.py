@@ -13,13 +13,13 @@ from typing import Any
 from tqdm import tqdm
 
 from neurostep.evaluation.stored import StoredRun
+from neurostep.run_layout import POOLED, RunLayout
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import new_run_path
-from neurostep.training.cohort import POOLED
 from neurostep.training.compute.executors import Executor, executor_for
 from neurostep.training.config import make_plan
 from neurostep.training.fits import Fit
-from neurostep.training.folder import WORK, RunFolder
+from neurostep.training.folder import RunFolder
 from neurostep.training.job import Job
 from neurostep.training.run import Run
 
@@ -50,8 +50,8 @@ def resumable(folders: list[RunFolder]) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        there = [folder for folder in folders if folder.path.exists() and folder.work.exists()]
-        if not any(folder.has_progress or not folder.work.exists() for folder in folders):
+        there = [folder for folder in folders if folder.has_work_left()]
+        if not any(folder.has_progress or not folder.has_work_left() for folder in folders):
             for folder in there:
                 folder.abandon()
         elif there:
@@ -68,7 +68,7 @@ def train(configs: Sequence[dict[str, Any]], report: Callable[[Ending], None]) -
     folders: list[RunFolder] = []
     # Runs that are finished are taken as they are only beside others that were cut short.
     outputs = (Path(config["output"]).expanduser() for config in configs if config["output"])
-    goes_on = any((output / WORK).exists() for output in outputs)
+    goes_on = any(RunLayout(output).has_work_left() for output in outputs)
     with resumable(folders):
         for number, config in enumerate(configs):
             try:

@@ -116,6 +116,10 @@ class Dataset(ABC):
         wanted = [self.subjects] if isinstance(self.subjects, str | int) else self.subjects
         return choose_people(wanted, present)
 
+    def events_lacking(self, recording: Recording, run: str) -> list[str]:
+        """Of the events that the user has named, those that the recording does not have."""
+        return []
+
     def identity(self) -> object:
         """All that decides a person's trials, apart from the files."""
         return type(self).__name__, self.classes, asdict(self) | {"root": None, "subjects": None}

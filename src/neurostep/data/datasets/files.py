@@ -28,6 +28,7 @@ def _trials_in(recording: Recording) -> list[tuple[float, float]]:
 @dataclass(kw_only=True)
 class Files(LabelledDataset):
     pattern: str | None = None
+    has_pattern = True
     layout: Literal["auto", "recordings", "trials"] = "auto"
 
     @cached_property

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
@@ -46,6 +47,7 @@ class LabelledDataset(FileDataset, ReadOptions):
     trial_seconds: PositiveFloat | None = None
     cue_seconds: NonNegativeFloat = 0.0  # from the event, or a ready-cut trial's start, to the cue
 
+    has_pattern: ClassVar[bool] = False  # whether dataset.pattern chooses its files
     events_remedy = (
         "Map them to classes, as in dataset.events=T1:left,T2:right, or name the channel that "
         "holds them with dataset.trigger."
@@ -61,7 +63,7 @@ class LabelledDataset(FileDataset, ReadOptions):
             recording = super().read(path)
         except NeuroStepError as error:
             endings = {file.suffix for runs in self.runs_of.values() for file in runs.values()}
-            if len(endings) < 2 or not hasattr(self, "pattern"):
+            if len(endings) < 2 or not self.has_pattern:
                 raise
             raise NeuroStepError(
                 f"{error} If it is no recording, choose those that are with "
@@ -79,12 +81,11 @@ class LabelledDataset(FileDataset, ReadOptions):
             is_timed = not self.trial_seconds and event.duration >= SHORTEST_TRIAL
             seconds = event.duration - self.cue_seconds if is_timed else math.inf
             cues.append(Cue(event.onset + self.cue_seconds, label, run, seconds=seconds))
-        labels = recording.event_counts()
-        absent = [name for name in self.event_classes(run) if not labels_called(name, labels)]
-        if absent and cues:
-            note = f"It has no event {listing(absent)} (it has {listing(labels)})."
-            recording = replace(recording, notes=(*recording.notes, note))
         return recording, cues
+
+    def events_lacking(self, recording: Recording, run: str) -> list[str]:
+        labels = recording.event_counts()
+        return [name for name in self.event_classes(run) if not labels_called(name, labels)]
 
     @cached_property
     def first_events(self) -> tuple[Event, ...]:

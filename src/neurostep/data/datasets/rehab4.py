@@ -28,6 +28,7 @@ class Simulation:
 @dataclass(kw_only=True)
 class Rehab4(LabelledDataset):
     pattern: str | None = "*.vhdr"
+    has_pattern = True
     simulation: Simulation
     save_to: str | None = None  # a new folder for the simulated files, in place of the cache
 

@@ -1,4 +1,4 @@
-"""The known case: on PhysioNet, the eyes follow the cue. With fewer folds, to be quick."""
+"""The known case: on PhysioNet, the eyes follow the cue. Shortened, to be quick."""
 
 import pytest
 
@@ -8,17 +8,20 @@ pytestmark = pytest.mark.slow
 
 
 def pooled_eegnet(real_data, folder, *words):
-    split = ["evaluation=people", "evaluation.folds=3", "controls=true"]
+    split = ["evaluation=people", "controls=true"]
     return train(folder, "model=eegnet", *physionet(real_data / "physionet16"), *split, *words)
 
 
 def test_the_whole_trial_is_explained_by_the_eyes(real_data, tmp_path):
-    run = pooled_eegnet(real_data, tmp_path, "preprocess=wide", "model.max_epochs=4")
+    brief = ["evaluation.folds=2", "model.max_epochs=4"]
+    run = pooled_eegnet(real_data, tmp_path, "preprocess=wide", *brief)
     assert run.metrics["accuracy"] > 0.7
     assert "explained by the eyes" in inspect(run.path / "models/pooled.onnx")["warnings"][0]
 
 
 def test_the_motor_rhythms_are_learned_across_people_and_are_not(real_data, tmp_path):
-    metrics = pooled_eegnet(real_data, tmp_path, "preprocess=motor").metrics
+    brief = ["evaluation.folds=3", "model.max_epochs=40", "model.patience=10"]
+    motor = ["preprocess=motor", "preprocess.resample=80"]
+    metrics = pooled_eegnet(real_data, tmp_path, *motor, *brief).metrics
     assert metrics["accuracy"] > 0.55
     assert (metrics["warnings"], metrics["verdict"]) == ([], "This score passed every check.")

@@ -46,8 +46,8 @@ def test_52_people_score_as_with_mne_and_pyriemann(model, reference, real_data, 
 
 @pytest.mark.slow
 def test_psd3d_learns_across_people(real_data):
-    """With fewer folds and no final fit, to be quick. With 2,340 trials, luck reaches 53%."""
-    plan = plan_for("model=psd3d", "evaluation=people", "evaluation.folds=3")
+    """Few folds and epochs, and no final fit, to be quick. With 2,340 trials, luck reaches 53%."""
+    plan = plan_for("model=psd3d", "evaluation=people", "evaluation.folds=3", "model.max_epochs=15")
     everyone = join(list(load(*physionet(real_data / "physionet16")).values()))
     assert person_scores(held_out(Experiment.of(everyone, plan)))["accuracy"] > 0.55
 

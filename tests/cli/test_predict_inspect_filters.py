@@ -34,6 +34,14 @@ def test_predict_at_a_step_gives_no_answer_across_a_gap(lab_decoder, saved):
     assert [float(row["onset"]) for row in rows] == expected
 
 
+def test_predict_names_the_rows_that_an_odd_channel_spoils(lab_decoder, saved):
+    signal = NEW.signal.copy()
+    signal[3, 10 * 128 : 15 * 128] = 0
+    warning = succeed("predict", lab_decoder, saved(signal=signal), "--events=T1,T2").err
+    assert warning.startswith("Warning: C3: flat")
+    assert "It affects 2 of 12 rows, at onset 9.0, 13.0." in warning
+
+
 @pytest.mark.parametrize(
     ("changes", "when", "message"),
     [

@@ -84,6 +84,7 @@ def predict_recording(
             "Use a longer step, or a shorter recording."
         )
     kept, answers, counts, odd = [], [], Counter[str](), set[str]()
+    doubtful: list[float] = []  # onsets
     for first in range(0, len(firsts), BATCH_SIZE):
         batch = firsts[first : first + BATCH_SIZE]
         cut = cut_windows(recording, rows, batch, samples, missing, "--missing ")
@@ -93,6 +94,7 @@ def predict_recording(
             answers.append(assessed.probabilities)
             odd.update(assessed.odd_channels)
             kept.append(first + cut.kept)
+            doubtful += onsets[kept[-1][assessed.odd_windows]].tolist()
     if not kept:
         causes = "; ".join(describe_counts(counts)) or f"it lasts {recording.seconds:g} s"
         raise NeuroStepError(
@@ -105,5 +107,10 @@ def predict_recording(
         notes.append(
             f"Marked bad, but this decoder needs them, so it may be wrong: {listing(used)}."
         )
-    warnings = [odd_channel_warning([name for name in decoder.channels if name in odd])] * bool(odd)
+    warnings = []
+    if odd:
+        names = [name for name in decoder.channels if name in odd]
+        where = listing((f"{round(onset, 6)}" for onset in doubtful), 8)
+        count = f"{len(doubtful)} of {sum(map(len, kept))}"
+        warnings.append(f"{odd_channel_warning(names)} It affects {count} rows, at onset {where}.")
     return Predictions(onsets[np.concatenate(kept)], np.concatenate(answers), notes, warnings)

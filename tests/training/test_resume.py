@@ -47,7 +47,8 @@ def test_after_ctrl_c_only_the_missing_fits_are_done(by_name, performed, lab, tm
 
 def test_a_multirun_resumes_as_a_whole(performed, lab, tmp_path):
     performed.limit = 10
-    attempt("train", "-m", *BRIEF, "model.n_filters=2,3,4", *lab, f"output={tmp_path}")
+    cut = attempt("train", "-m", *BRIEF, "model.n_filters=2,3,4", *lab, f"output={tmp_path}")
+    assert f"neurostep resume {tmp_path}\n" in cut.err
     assert "Comparison: " in succeed("resume", tmp_path).out
     assert len(performed) == 24 and len(list(tmp_path.glob("*/metrics.json"))) == 3
 

@@ -21,7 +21,7 @@ class Endings:
         self.failures: list[Exception] = []
 
     def report(self, ending: "Ending") -> None:
-        if (title := self.titles[ending.number]) is not None:
+        if title := self.titles[ending.number]:
             print(f"\nRun {ending.number}: {title}")
         if ending.error:
             self.failures.append(ending.error)

@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         f"\nOn {facts['n_trials']} held-out trials, accuracy changed by "
         f"{100 * facts['accuracy_change']:+.1f} points; "
-        f"{facts['changed_predictions']} predictions differ, and probabilities by up to "
+        f"predictions differ on {facts['changed_predictions']}, and probabilities by up to "
         f"{facts['largest_difference']:.3f}."
     )
     print(f"Decoder: {paths[1]}")

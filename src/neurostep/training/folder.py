@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shlex
 import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -49,10 +50,10 @@ class RunFolder(RunLayout):
         is_same = self.is_resumed and self._holds(config)
         self.is_finished = is_same and self.is_whole()
         if self.is_resumed and not (is_same and (may_be_finished or not self.is_finished)):
-            resume = f", or finish it with `neurostep resume {path}`" * self.has_work_left()
+            resume = f", or finish it with `neurostep resume {shlex.quote(str(path))}`"
             raise NeuroStepError(
                 f"The output {path} already exists, and a run is never overwritten. "
-                f"Choose another with output=FOLDER, or remove it{resume}."
+                f"Choose another with output=FOLDER, or remove it{resume * self.has_work_left()}."
             )
         self._lock = FileLock(self.work / "lock")
         if not self.is_finished:

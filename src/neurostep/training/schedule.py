@@ -13,7 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from neurostep.evaluation.stored import StoredRun
-from neurostep.run_layout import POOLED, RunLayout
+from neurostep.run_layout import POOLED, RunLayout, runs_at
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import new_run_path
 from neurostep.training.compute.executors import Executor, executor_for
@@ -57,7 +57,10 @@ def resumable(folders: list[RunFolder]) -> Iterator[None]:
         elif there:
             for folder in there:
                 folder.close(keep_work=True)
-            paths = shlex.join(str(folder.path) for folder in there)
+            parent, own = there[0].path.parent, {folder.path for folder in folders}
+            # Named whole, a multirun still ends in its comparison.
+            is_whole = len(own) > 1 and own == set(runs_at(parent))
+            paths = shlex.join(map(str, [parent] if is_whole else (f.path for f in there)))
             logger.info("Note: Finished work is kept. To go on: neurostep resume %s", paths)
         raise
 

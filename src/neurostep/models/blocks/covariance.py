@@ -38,7 +38,10 @@ def oas_variances(x: Array, filters: np.ndarray) -> Array:
     Quicker, as it needs the scatter matrix only for its size, for which float32 will do.
     """
     (channels, samples), terms = x.shape[1:], ops.unrotated(x)
-    sizes = ops.squares(terms, 1, 2), ops.squares(terms @ ops.transpose(terms), 1, 2)
+    flat = ops.reshape(terms @ ops.transpose(terms), 1, channels * channels)
+    diagonal = ops.take(flat, np.arange(channels) * (channels + 1))
+    # A product, because ONNX Runtime's sum of squares is several times slower.
+    sizes = ops.total(diagonal, 2), flat @ ops.transpose(flat)
     trace, power = (ops.cast(size, np.float64) for size in sizes)
     kept, added = _oas_weights(trace, power, channels, samples)
     own = ops.cast(ops.squares(filters @ terms, 2), np.float64)

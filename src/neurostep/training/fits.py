@@ -103,7 +103,7 @@ def _perform(
         None if filtered is None else filtered[rows],
     )
     files: dict[str, bytes] = {}
-    if fit.logger:
+    if fit.logger and experiment.model.is_network:
         with _written_into(files) as folder:
             fitted = experiment.fit(training, Logs(fit.logger, folder / LOGS), known)
     else:

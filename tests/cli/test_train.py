@@ -149,10 +149,18 @@ def test_the_types_read_from_a_models_source_are_those_of_its_class(model):
             )
 
 
-@pytest.mark.parametrize("word", ["model.learning_rate=-1", "preprocess.band=[30,8]", "model.x=1"])
+@pytest.mark.parametrize(
+    "word",
+    [
+        "model.learning_rate=-1",
+        "preprocess.band=[30,8]",
+        "model.x=1",
+        "-m model=eegnet,ts_lr seed=x",
+    ],
+)
 def test_a_mistake_is_answered_before_any_slow_import(word):
     code = (
         "import sys; from neurostep.cli.main import main; assert main(sys.argv[1:]) == 1;"
         "assert not {'torch', 'sklearn', 'mne', 'pandas', 'scipy.signal'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code, "train", word], check=True)
+    subprocess.run([sys.executable, "-c", code, "train", *word.split()], check=True)

@@ -1,5 +1,7 @@
 """Train, score and export decoders: train model=ts_lr dataset=physionet ..."""
 
+from typing import Any
+
 from neurostep.cli.endings import Endings
 from neurostep.cli.startup import load_training
 from neurostep.runtime.errors import NeuroStepError, listing
@@ -19,6 +21,19 @@ Keys inside a group are set as dataset.root=FOLDER or preprocess.band=[8,30].
 --cfg job prints every key; -m runs each of several values, as in model=csp_lda,ts_lr."""
 
 
+def _refuse_early(configs: list[dict[str, Any]]) -> None:
+    """Before the slow imports, if no run could start. Otherwise each fails alone, later."""
+    from neurostep.training.keys import check_early
+
+    reasons = []
+    for config in configs:
+        try:
+            return check_early(config)
+        except NeuroStepError as error:
+            reasons.append(str(error))
+    raise NeuroStepError(" ".join(dict.fromkeys(reasons)))
+
+
 def run(words: list[str]) -> None:
     from neurostep.cli.composition import compose_runs
     from neurostep.cli.overrides import choices
@@ -31,10 +46,7 @@ def run(words: list[str]) -> None:
         return
     if "sweep" in runs[0].config:
         raise NeuroStepError("sweep= is a key of `neurostep sweep`. Use that command.")
-    if len(runs) == 1:  # of several, each fails alone
-        from neurostep.training.keys import check_early
-
-        check_early(runs[0].config)
+    _refuse_early([own.config for own in runs])
     load_training()
     from neurostep.training.schedule import train
 

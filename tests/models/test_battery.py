@@ -116,6 +116,12 @@ def test_the_graph_holds_for_windows_unlike_the_training_data(fitted, answers):
     np.testing.assert_allclose(answers(odd), fitted.predict_proba(odd), atol=1e-3)
 
 
+def test_the_loudest_channel_that_a_stream_lets_through_overflows_nothing(answers):
+    loud = HELD_OUT.windows[:2].copy()
+    loud[:, 3] = np.sign(loud[:, 3]) * 1e9
+    assert np.isfinite(answers(loud)).all()
+
+
 def test_a_window_is_answered_from_itself_alone(answers):
     alone = np.concatenate([answers(window[None]) for window in HELD_OUT.windows[:5]])
     np.testing.assert_allclose(alone, answers(HELD_OUT.windows)[:5], atol=1e-5)

@@ -36,7 +36,7 @@ def test_covariance_matches_scikit_learn(seed, channels):
     np.testing.assert_allclose(oas_covariances(x)[0], expected, atol=1e-10)
 
 
-@given(SEEDS, st.integers(1, 20), st.sampled_from([0, 1e-2, 1, 1e4]))
+@given(SEEDS, st.integers(1, 20), st.sampled_from([0, 1e-2, 1, 1e4, 1e9]))
 def test_variances_in_float32_are_those_of_the_covariance(seed, channels, gain):
     x = (gain * mixed_noise(seed, channels, trials=2)).astype(np.float32)
     x -= x.mean(axis=1, keepdims=True) * (channels > 1)  # a reference leaves an empty direction

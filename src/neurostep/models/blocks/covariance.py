@@ -17,16 +17,19 @@ def oas_covariances(x: Array, samples: int | None = None) -> Array:
     """
     channels, samples = x.shape[1], samples or x.shape[2]
     scatter = ops.gram(x)
-    trace = ops.total(scatter * np.eye(channels), 1, 2)
-    kept, added = _oas_weights(trace, ops.squares(scatter, 1, 2), channels, samples)
+    trace = ops.total(scatter * np.eye(channels), 1, 2) + _FLOOR * channels * samples
+    unevenness = ops.squares(scatter, 1, 2) / (trace * trace)
+    kept, added = _oas_weights(trace, unevenness, channels, samples)
     return kept * scatter + added * np.eye(channels)
 
 
-def _oas_weights(trace: Array, power: Array, channels: int, samples: int) -> tuple[Array, Array]:
-    """Those of a scatter matrix and of the identity, from its trace and its sum of squares."""
-    trace = trace + _FLOOR * channels * samples
-    # Of the eigenvalues: the sum of their squares over the square of their sum.
-    unevenness = power / (trace * trace)
+def _oas_weights(
+    trace: Array, unevenness: Array, channels: int, samples: int
+) -> tuple[Array, Array]:
+    """Those of a scatter matrix and of the identity.
+
+    `unevenness` is of its eigenvalues: the sum of their squares over the square of their sum.
+    """
     excess = ops.maximum(unevenness - 1 / channels, 1e-12) * (samples + 1)
     shrinkage = ops.minimum((unevenness + 1.0) / excess, 1.0)
     return (1.0 - shrinkage) / samples, shrinkage * trace / (channels * samples)
@@ -40,10 +43,12 @@ def oas_variances(x: Array, filters: np.ndarray) -> Array:
     (channels, samples), terms = x.shape[1:], ops.unrotated(x)
     flat = ops.reshape(terms @ ops.transpose(terms), 1, channels * channels)
     diagonal = ops.take(flat, np.arange(channels) * (channels + 1))
+    trace = ops.total(diagonal, 2) + _FLOOR * channels * samples
+    shares = flat * (1 / trace)  # first, or the squares of a loud channel would overflow
     # A product, because ONNX Runtime's sum of squares is several times slower.
-    sizes = ops.total(diagonal, 2), flat @ ops.transpose(flat)
-    trace, power = (ops.cast(size, np.float64) for size in sizes)
-    kept, added = _oas_weights(trace, power, channels, samples)
+    sizes = trace, shares @ ops.transpose(shares)
+    trace, unevenness = (ops.cast(size, np.float64) for size in sizes)
+    kept, added = _oas_weights(trace, unevenness, channels, samples)
     own = ops.cast(ops.squares(filters @ terms, 2), np.float64)
     lengths = np.sum(filters * filters, axis=1, keepdims=True)
     return ops.reshape(kept * own + added * lengths, len(filters))

@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-
     output = arguments.output
     if output and (output.is_file() or output.suffix.casefold() in (".html", ".csv")):
         raise NeuroStepError(f"A comparison is several files, but {output} is one. Give a folder.")

@@ -96,13 +96,12 @@ class Cohort:
             )
         if count < FEWEST_PER_CLASS:
             losses = "".join(f"; {loss}" for loss in describe_counts(trials.counts))
-            hint = f" Some recording has no event {listing(trials.absent_events)}; "
-            hint += f"there are {listing(trials.events)}."
+            absent, present = listing(trials.absent_events), listing(trials.events)
+            hint = f" Some recording has no event {absent}; there are {present}."
+            hint *= bool(trials.absent_events)
             raise NeuroStepError(
                 f"The class {name} has too few trials: {count}, where {FEWEST_PER_CLASS} are "
-                f"needed{losses}. Record more, or check dataset.events and the window."
-                + hint
-                * bool(trials.absent_events)
+                f"needed{losses}. Record more, or check dataset.events and the window.{hint}"
             )
         self.counts[person] = trials.counts
         self.simulated |= trials.simulated

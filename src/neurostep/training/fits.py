@@ -98,10 +98,8 @@ def _perform(
 ) -> Outcome:
     trials, is_final = experiment.trials, fit.part.kind == "final"
     rows = np.arange(len(trials)) if is_final else experiment.splits[fit.fold].training
-    training, known = (
-        trials if is_final else trials.take(rows),
-        None if filtered is None else filtered[rows],
-    )
+    training = trials if is_final else trials.take(rows)
+    known = None if filtered is None else filtered[rows]
     files: dict[str, bytes] = {}
     if fit.logger and experiment.model.is_network:
         with _written_into(files) as folder:

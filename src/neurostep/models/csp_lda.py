@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 from pydantic import PositiveInt
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from neurostep.export import ops
@@ -14,7 +15,6 @@ from neurostep.models.base import PipelineModel, View
 from neurostep.models.blocks.contrasts import Multiclass
 from neurostep.models.blocks.covariance import Covariances, oas_covariances, oas_variances
 from neurostep.models.blocks.csp import LogVarianceCsp
-from neurostep.models.blocks.lda import ShrunkLda
 
 __all__ = ["CspLda"]
 
@@ -29,10 +29,12 @@ class CspLda(PipelineModel):
     dtype: ClassVar[type] = np.float32
 
     def build_pipeline(self, labels: np.ndarray) -> Pipeline:
+        n_classes = len(self.classes_)
+        even = np.full(n_classes, 1 / n_classes)
         return make_pipeline(
             Covariances(),
             LogVarianceCsp(self.n_filters, self.multiclass),
-            ShrunkLda(),
+            LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=even),
         )
 
     def to_graph(self, x: Tensor) -> Tensor:

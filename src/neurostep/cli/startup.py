@@ -4,10 +4,9 @@ import atexit
 import gc
 import importlib
 import sys
-from importlib.abc import MetaPathFinder
 
 
-class _WithoutTorch(MetaPathFinder):
+class _WithoutTorch:
     def find_spec(self, name: str, path: object, target: object = None) -> None:
         if name == "torch":
             raise ModuleNotFoundError(name)

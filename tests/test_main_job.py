@@ -23,11 +23,12 @@ def python(*words, **options):
     return done
 
 
-def test_the_demo_beats_chance_and_says_simulated_everywhere(tmp_path):
+def test_the_demo_is_near_the_linear_decoder_and_says_simulated_everywhere(tmp_path):
     console = python(PROJECT / "train.py", *DEMO, cwd=tmp_path).stdout
     (folder,) = tmp_path.glob("runs/*")
     metrics = Run(folder, console).metrics
-    assert 0.4 < metrics["accuracy"] < 0.9
+    linear = train(tmp_path / "linear", "model=ts_lr", "dataset=rehab4").metrics["accuracy"]
+    assert metrics["accuracy"] >= linear - 0.12 > 0.6
     assert "simulated data" in console
     assert metrics["simulated"] is True
     assert metrics["controls"] == pytest.approx({"shuffled": 0.25, "frontal": 0.25}, abs=0.07)

@@ -5,6 +5,10 @@ defaults:
   - override /preprocess: rows
   - override /evaluation: holdout
 
+scope: pooled
+preprocess:
+  missing: zero
+  outliers: 5 # the paper gives no rule
 evaluation:
   test_share: 0.2
 

@@ -1,7 +1,7 @@
 # 3DEEG-CNN on spectra and the time signal together (Ma 2025).
-defaults: [_network, _self_]
+defaults: [_grid, _self_]
 
 name: dual3d
 _target_: neurostep.models.dual3d.Dual3d
 segment_seconds: 0.5
-bin_hz: 1.0
+bin_hz: null # 2 in the tuned design, otherwise 1

@@ -5,6 +5,5 @@ name: eegnet
 _target_: neurostep.models.eegnet.EegNet
 filters: 8
 depth: 2
-dropout: 0.5
-learning_rate: 0.003
-batch_size: 64
+design: tuned # paper: at the signal's own rate, with the paper's pools
+fine_tuning_rate: 0.3

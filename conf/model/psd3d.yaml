@@ -1,7 +1,7 @@
 # 3DEEG-CNN on Welch spectra (Ma 2025).
-defaults: [_network, _self_]
+defaults: [_grid, _self_]
 
 name: psd3d
 _target_: neurostep.models.psd3d.Psd3d
 segment_seconds: 0.5
-bin_hz: 1.0
+bin_hz: null # 2 in the tuned design, otherwise 1

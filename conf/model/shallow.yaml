@@ -4,4 +4,4 @@ defaults: [_network, _self_]
 name: shallow
 _target_: neurostep.models.shallow.Shallow
 filters: 40
-dropout: 0.5
+learning_rate: 0.005

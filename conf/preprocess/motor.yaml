@@ -13,7 +13,7 @@ resample: null # Hz
 reject: null # uV: leave out trials whose filtered window passes this
 missing: refuse # drop, interpolate or zero
 outliers: null # robust standard deviations: do not train on trials with a row beyond this
-align: null # euclidean or riemann: whiten by each person's mean covariance
+align: null # euclidean or riemann: whiten by each person's mean covariance; none; null: the model's choice
 ica: false
 ica_components: 15
 ica_threshold: 0.9

@@ -28,3 +28,6 @@ spaces:
   src:
     pairs: [2, 4, 8]
     penalty: {low: 0.003, high: 0.1, log: true}
+  domain_svm:
+    domain: [time, frequency, time_frequency, spatial]
+    C: {low: 0.1, high: 30.0, log: true}

@@ -38,9 +38,9 @@ def liu_trials():
     return trials, mat_bytes({"eeg": {"rawdata": trials, "label": labels[:, None] + 1}})
 
 
-def write_mindwave(path):
+def write_mindwave(path, seed=0):
     """Twelve blocks of thirty rows; each target raises a band of its own."""
-    rng, names = np.random.default_rng(0), "Delta Theta LowAlpha HighAlpha LowBeta HighBeta"
+    rng, names = np.random.default_rng(seed), "Delta Theta LowAlpha HighAlpha LowBeta HighBeta"
     lines = [f"{names} LowGamma MidGamma Attention Meditation target block".replace(" ", ",")]
     for block in range(12):
         powers = rng.lognormal(8, 0.3, (30, 10))
@@ -48,3 +48,20 @@ def write_mindwave(path):
         lines += [",".join(map(str, [*row, block % 3, block])) for row in powers.astype(int)]
     path.parent.mkdir(parents=True)
     path.write_text("\n".join(lines))
+
+
+def graz_file(seed):
+    """As the BNCI Horizon copy has it: runs without trials first, cues 2 s into each trial."""
+    labels = np.arange(8) % 4
+    signal = np.hstack(trials_with_imagery(25, 2000, 250, seed, labels % 3))
+    classes = np.array(["left hand", "right hand", "feet", "tongue"], object)
+    run = {
+        "X": np.roll(signal, 250, axis=1).T,
+        "fs": 250,
+        "classes": classes,
+        "gender": "female",
+        "age": 22,
+    }
+    imagery = {"trial": 251 + 2000 * np.arange(8), "y": labels + 1, "artifacts": 0 * labels}
+    eyes = {key: np.empty(0) for key in imagery}
+    return signal, mat_bytes({"data": np.array([run | eyes, run | imagery])})

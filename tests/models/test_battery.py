@@ -9,12 +9,15 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from neurostep.cli.overrides import choices
+from neurostep.evaluation.scores import person_scores
+from neurostep.evaluation.splits import Split
 from neurostep.export.decoder_file import build_model
 from neurostep.runtime import NeuroStepError
 from neurostep.runtime.decoder import open_session, run_session
 from neurostep.training.fit import fit_decoder
+from neurostep.training.scoring import Experiment
 
-from helpers.datasets import plan_for
+from helpers.datasets import held_out, plan_for
 from helpers.recordings import headset_trials, planted_trials
 
 
@@ -30,12 +33,16 @@ HELD_OUT = hard_montage(planted_trials(150, classes=3, samples=128, seed=1))
 FROM_BAND_POWERS = ("random_forest", "knn", "svm", "naive_bayes")
 
 
-def fit(name, trials=TRAINING, seed=0, epochs=40):
-    plan = plan_for(f"model={name}")
-    if "max_epochs" in plan.model.get_params():
-        plan.model.set_params(max_epochs=epochs, learning_rate=0.005)
-    if name == "wc_csp":
-        plan.model.set_params(generations=epochs)
+def plan_of(name, effort=None, *words):
+    """With the default settings, or with at most `effort` steps or generations."""
+    plan = plan_for(f"model={name}", *words)
+    keys = {"steps", "generations"} & plan.model.get_params().keys() if effort else ()
+    plan.model.set_params(**dict.fromkeys(keys, effort))
+    return plan
+
+
+def fit(name, trials=TRAINING, seed=0, effort=None):
+    plan = plan_of(name, effort)
     return fit_decoder(trials, plan.preprocess, plan.model, seed)
 
 
@@ -84,21 +91,32 @@ def test_it_learns_a_planted_effect(fitted):
     assert accuracy(fitted) > 0.8
 
 
-def test_it_learns_nothing_from_noise(name):
+def score_on_noise(name, leaks=False):
+    """Of the later trials, as an evaluation scores them. With `leaks` they train too."""
     noise = np.random.default_rng(5).normal(0, 10, TRAINING.windows.shape).astype(np.float32)
-    fitted = fit(name, replace(TRAINING, windows=noise[::-1]), epochs=5)
-    assert np.mean(fitted.predict_proba(noise).argmax(axis=1) == TRAINING.labels) < 0.47
+    trials, last = replace(TRAINING, windows=noise), np.arange(len(TRAINING)) >= 40
+    splits = [Split(~last | leaks, last)]
+    experiment = replace(Experiment.of(trials, plan_of(name, 60)), splits=splits)
+    return person_scores(held_out(experiment))["accuracy"]
 
 
-def test_it_stays_at_chance_on_shuffled_labels(name):
-    """The planted effect is still there, but the labels no longer follow it."""
-    rng = np.random.default_rng(2)
-    training, tested = (replace(t, labels=rng.permutation(t.labels)) for t in (TRAINING, HELD_OUT))
-    assert accuracy(fit(name, training, epochs=5), tested) == pytest.approx(1 / 3, abs=0.12)
+def test_it_scores_chance_on_noise(name):
+    assert score_on_noise(name) < 0.47  # which guessing passes one time in 200
+
+
+@pytest.mark.parametrize("model", ["ts_lr", "random_forest", "tsmnet"])
+def test_that_check_notices_a_leak(model):
+    assert score_on_noise(model, leaks=True) > 0.47
+
+
+def test_its_answers_come_from_the_labels(name):
+    """The signal is the same, but each class has the next one's label."""
+    training, tested = (replace(t, labels=(t.labels + 1) % 3) for t in (TRAINING, HELD_OUT))
+    assert accuracy(fit(name, training, effort=100), tested) > 0.8
 
 
 def test_the_seed_repeats_the_result(name):
-    first, second = (fit(name, seed=3, epochs=2).predict_proba(HELD_OUT.windows) for _ in "12")
+    first, second = (fit(name, seed=3, effort=5).predict_proba(HELD_OUT.windows) for _ in "12")
     np.testing.assert_array_equal(first, second)
 
 
@@ -146,7 +164,7 @@ def test_the_graph_has_the_standard_ports_and_operators_and_no_paths(name, graph
 
 def test_two_trials_a_class_are_enough_to_run(name):
     few = planted_trials(4, samples=128)
-    fitted = fit(name, few, epochs=1)
+    fitted = fit(name, few, effort=1)
     assert np.isfinite(fitted.predict_proba(few.windows)).all()
     if not hasattr(fitted.model, "network_"):  # whose export takes seconds, at any number of trials
         assert_exports(fitted, few)
@@ -154,9 +172,7 @@ def test_two_trials_a_class_are_enough_to_run(name):
 
 @pytest.mark.parametrize("trials", [one_channel(planted_trials(40, samples=128)), headset_trials()])
 def test_it_serves_one_channel_and_a_headsets_rows_or_says_why_not(name, trials):
-    plan = plan_for(f"model={name}", *["preprocess=rows"] * (trials.unit != "uV"))
-    brief = {"max_epochs": 1, "generations": 2}
-    plan.model.set_params(**{k: v for k, v in brief.items() if k in plan.model.get_params()})
+    plan = plan_of(name, 2, *["preprocess=rows"] * (trials.unit != "uV"))
     try:
         fitted = fit_decoder(trials, plan.preprocess, plan.model, 0)
     except NeuroStepError as error:

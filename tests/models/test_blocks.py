@@ -10,12 +10,17 @@ from sklearn.feature_selection import mutual_info_classif
 from neurostep.data.simulation import CHANNELS
 from neurostep.export.estimators import FixedStep
 from neurostep.models.blocks.covariance import oas_covariances, oas_variances, whitening_matrix
-from neurostep.models.blocks.dropout import Dropout
 from neurostep.models.blocks.grid import grid_cell, grid_matrix
 from neurostep.models.blocks.information import mutual_information
-from neurostep.models.blocks.network import validation_mask
+from neurostep.models.blocks.layers import (
+    Depthwise,
+    Dropout,
+    MeanPool,
+    Pointwise,
+    SpatialFirstFilters,
+)
+from neurostep.models.blocks.recipe import validation_mask
 from neurostep.models.blocks.spectra import welch
-from neurostep.models.eegnet import SpatialFirstFilters
 from neurostep.runtime import NeuroStepError
 from neurostep.runtime.channels import POSITIONED
 
@@ -79,6 +84,17 @@ def test_spatial_first_equals_eegnets_own_order(kernel, training):
     temporal = torch.nn.functional.conv2d(padded, ours.temporal[:, None, None])
     theirs = torch.nn.functional.conv2d(temporal, ours.spatial[:, None, :, None], groups=3)
     torch.testing.assert_close(ours(x), theirs[:, :, 0])
+
+
+@pytest.mark.parametrize("training", [True, False])
+def test_the_quick_layers_give_the_sums_of_torchs_own(training):
+    x, functional = torch.randn(4, 5, 50), torch.nn.functional
+    depthwise, pointwise = Depthwise(5, 7).train(training), Pointwise(5).train(training)
+    expected = functional.conv1d(x, depthwise.weight, padding=3, groups=5)
+    torch.testing.assert_close(depthwise(x), expected)
+    torch.testing.assert_close(pointwise(x), functional.conv1d(x, pointwise.weight))
+    pooled = MeanPool(50, 7, 3).train(training)(x)
+    torch.testing.assert_close(pooled, functional.avg_pool1d(x, 7, 3))
 
 
 def test_dropout_drops_its_share_everywhere_and_keeps_the_mean():

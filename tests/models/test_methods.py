@@ -9,6 +9,7 @@ from sklearn.linear_model import Lasso
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.svm import SVC
 
+from neurostep.export.decoder_file import checked_file
 from neurostep.models import SignalInfo
 from neurostep.models.blocks.bands import band_terms
 from neurostep.models.blocks.contrasts import SvmSettings, radial_svm
@@ -28,8 +29,10 @@ from neurostep.models.src import Src, sparse_code
 from neurostep.models.twfb import Twfb
 from neurostep.models.wc_csp import WcCsp
 from neurostep.runtime import NeuroStepError
+from neurostep.training.fit import fit_decoder
 
-from helpers.recordings import CHANNELS, RATE, planted_windows
+from helpers.datasets import plan_for
+from helpers.recordings import CHANNELS, RATE, planted_trials, planted_windows
 
 SEEDS = st.integers(0, 1000)
 LABELS = np.arange(60) % 2
@@ -216,3 +219,11 @@ def test_what_would_give_a_senseless_decoder_is_refused(model, change, message):
 def test_a_grid_search_can_fix_rllfcs_parameters():
     search = GridSearchCV(Rllfc(k=9, k0=[3]), {"d": np.array([2, 4])}, cv=2, error_score="raise")
     assert search.fit(planted_windows(LABELS, 128), LABELS).best_estimator_.choices()["k"] == 9
+
+
+@pytest.mark.parametrize("domain", ["time", "frequency", "time_frequency"])
+def test_each_domain_learns_and_exports(domain):
+    plan, tested = plan_for("model=domain_svm", f"model.domain={domain}"), planted_trials(seed=1)
+    fitted = fit_decoder(planted_trials(), plan.preprocess, plan.model, 0)
+    assert np.mean(fitted.predict_proba(tested.windows).argmax(axis=1) == tested.labels) > 0.9
+    checked_file(fitted, tested.windows, {})  # which raises if the graph differs

@@ -1,19 +1,20 @@
-"""Augmentation, class weights, and what is particular to a network."""
+"""Mirroring, class weights, and what is particular to a network."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
+from pyriemann.geometry.base import logm
 from torch.distributions import Normal, kl_divergence
 from torch.nn.functional import conv1d, conv2d
 
 from neurostep.models import SignalInfo
-from neurostep.models.blocks.augmentation import Augmentation, mirrored_classes
+from neurostep.models.blocks.spd import DomainBatchNorm, Logarithm
 from neurostep.models.cnn1d import Cnn1d
+from neurostep.models.psd3d import Psd3d
 from neurostep.models.sbcnn import BayesianConv
 from neurostep.models.shallow import Shallow
-from neurostep.runtime import NeuroStepError
 from neurostep.training.fit import fit_decoder
 
 from helpers.commands import refusal
@@ -22,40 +23,11 @@ from helpers.recordings import planted_trials
 
 SIGNAL = SignalInfo(("C3", "Cz", "C4"), 100.0, 100, (8, 30))
 WINDOWS = np.random.default_rng(0).normal(size=(400, 3, 100)).astype(np.float32)
-LABELS = np.arange(400) % 3
 
 
-def augmented(**keys):
-    classes, rng = ("left_leg", "right_leg", "rest"), np.random.default_rng(0)
-    return Augmentation(**keys).augment(WINDOWS, LABELS, SIGNAL, classes, rng)
-
-
-def fit(trials, *words):
-    plan = plan_for("model=cnn1d", "model.max_epochs=15", "model.learning_rate=0.01", *words)
+def fit(trials, *words, model="cnn1d"):
+    plan = plan_for(f"model={model}", *words)
     return fit_decoder(trials, plan.preprocess, plan.model, 0)
-
-
-def test_mirroring_swaps_the_sides_and_their_classes_together():
-    windows, labels = augmented(mirror=True)
-    turned = (windows != WINDOWS).any(axis=(1, 2))
-    assert turned.mean() == pytest.approx(0.5, abs=0.1)
-    np.testing.assert_array_equal(windows[turned], WINDOWS[turned, ::-1])
-    np.testing.assert_array_equal(labels, np.where(turned, np.take([1, 0, 2], LABELS), LABELS))
-
-
-@pytest.mark.parametrize("classes", [("T1", "T2"), ("left_leg", "rest"), ("links", "rechts")])
-def test_classes_of_unknown_side_are_not_mirrored(classes):
-    with pytest.raises(NeuroStepError, match="mirror image of"):
-        mirrored_classes(classes)
-    assert mirrored_classes(("both_fists", "Right Leg", "both_feet", "Left Leg")) == [0, 3, 2, 1]
-
-
-def test_shift_noise_and_dropout_are_as_large_as_asked():
-    middle = augmented(time_shift=0.05)[0][:, 0, 50:51]
-    assert set(np.argmax(WINDOWS[:, 0] == middle, axis=1)) == set(range(45, 56))
-    assert np.std(augmented(noise=0.3)[0] - WINDOWS) == pytest.approx(0.3, abs=0.01)
-    alive = augmented(channel_dropout=0.25)[0].any(axis=2)
-    assert alive.mean() == pytest.approx(0.75, abs=0.04) and alive.any(axis=1).all()
 
 
 def test_mirroring_teaches_a_side_that_was_never_recorded():
@@ -74,7 +46,9 @@ def test_class_weights_tilt_the_answer_where_the_signal_says_nothing():
     trials = planted_trials(120, samples=128)
     trials = replace(trials, labels=(np.arange(120) % 5 == 0).astype(int))
     shares = [
-        fit(trials, f"model.class_weights={weights}").predict_proba(trials.windows)[:, 1].mean()
+        fit(trials, f"model.class_weights={weights}", "model.max_epochs=15")
+        .predict_proba(trials.windows)[:, 1]
+        .mean()
         for weights in ("null", "balanced", "{b:40}")
     ]
     assert shares[0] < 0.35 < shares[1] < 0.65 < shares[2]
@@ -84,12 +58,15 @@ def test_class_weights_tilt_the_answer_where_the_signal_says_nothing():
     ("key", "words"),
     [
         ("class_weights={lef:2}", "Did you mean left?"),
-        ("mirror=true", "Fp1 have no partner"),
+        ("mirror=true model.skip_eyes=false", "Fp1 have no partner"),
         ("time_shift=2", "over half"),
+        ("circular_shift=2", "over half"),
     ],
 )
 def test_a_setting_that_cannot_apply_is_refused(key, words, lab, tmp_path):
-    assert words in refusal("train", "model=psd3d", f"model.{key}", *lab, f"output={tmp_path}")
+    assert words in refusal(
+        "train", "model=psd3d", *f"model.{key}".split(), *lab, f"output={tmp_path}"
+    )
 
 
 def test_shallows_one_convolution_is_the_papers_two():
@@ -120,3 +97,62 @@ def test_labels_as_names_are_weighted_by_those_names():
     model = Cnn1d(signal=signal, class_weights={"left": 9}, max_epochs=8, learning_rate=0.02)
     for labels in (np.arange(400) % 2, names[np.arange(400) % 2]):
         assert np.mean(model.fit(WINDOWS, labels).predict(WINDOWS) == labels[1]) > 0.9
+
+
+def test_sides_that_are_no_mirror_images_are_learned_by_default():
+    """As after a stroke: one leg has a rhythm on the midline, and the other has none."""
+
+    def trials(seed):
+        own = planted_trials(40, samples=128, seed=seed)
+        windows = np.random.default_rng(seed).normal(0, 10, own.windows.shape)
+        windows[own.labels == 0, 4] += 20 * np.sin(2 * np.pi * 12 * np.arange(128) / 128)
+        return replace(own, windows=np.float32(windows), classes=("left_leg", "right_leg"))
+
+    answers = fit(trials(0), model="eegnet").predict_proba(trials(1).windows).argmax(axis=1)
+    assert np.mean(answers == trials(1).labels) > 0.9
+
+
+def test_psd3d_tells_mu_from_beta_at_one_electrode():
+    def trials(seed):
+        own = planted_trials(40, samples=128, seed=seed)
+        windows = np.random.default_rng(seed).normal(0, 10, own.windows.shape)
+        hertz = np.where(own.labels, 22, 12)[:, None]
+        windows[:, 4] += 12 * np.sin(2 * np.pi * hertz * np.arange(128) / 128)
+        return replace(own, windows=np.float32(windows))
+
+    answers = fit(trials(0), model="psd3d").predict_proba(trials(1).windows).argmax(axis=1)
+    assert np.mean(answers == trials(1).labels) > 0.9
+
+
+def test_the_papers_3d_network_has_a_dense_layer_in_each_branch():
+    network = Psd3d(signal=SIGNAL, design="paper").build_network(48, 4)
+    for branch in (network.rows, network.columns):
+        shapes = [tuple(own.weight.shape) for own in branch if hasattr(own, "weight")]
+        assert shapes == [(9, 1, 9, 1), (36, 1, 3, 6), (36,), (72, 1, 2, 3), (72,), (256, 144)]
+    assert network.head.weight.shape == (4, 512)
+
+
+def covariances(count, size=4):
+    waves = torch.randn(count, size, 30, generator=torch.Generator().manual_seed(0))
+    return waves @ waves.mT / 30
+
+
+def test_the_logarithm_and_its_gradient_hold_also_for_equal_eigenvalues():
+    matrices = torch.cat([covariances(3), torch.eye(4)[None]]).double()
+    np.testing.assert_allclose(Logarithm.apply(matrices), logm(matrices.numpy()), atol=1e-9)
+    assert torch.autograd.gradcheck(
+        lambda own: Logarithm.apply((own + own.mT) / 2), matrices.requires_grad_()
+    )
+
+
+def test_each_domain_is_normalised_by_itself_and_follows_a_change():
+    domains, norm = torch.arange(200) % 2, DomainBatchNorm(4)
+    gains = torch.tensor([[1.0, 1, 1, 1], [9, 1, 0.2, 3]])[domains]
+    data = gains[:, :, None] * covariances(200) * gains[:, None]
+    norm.fit(covariances(200), domains)
+    assert norm(data, domains)[1::2].mean(dim=0).norm() > 3
+    for _ in range(6):
+        vectors = norm(data, domains)
+    for own in (vectors[::2], vectors[1::2]):
+        assert own.mean(dim=0).norm() < 0.05
+        assert own.square().sum((1, 2)).mean() == pytest.approx(1, abs=0.05)

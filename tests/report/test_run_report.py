@@ -109,8 +109,11 @@ def test_a_network_shows_occlusion_and_its_training_and_logs_it(lab, tmp_path):
     for name, losses in own["history"].items():
         assert [float(row[name]) for row in logged if row[name]] == pytest.approx(losses, rel=1e-3)
     run = train(tmp_path / "board", *words, "logger=tensorboard", "evaluation=none")
-    events = EventAccumulator(str(run.path / "logs/ann/final")).Reload().Scalars("validation_loss")
-    assert [e.value for e in events] == pytest.approx(own["history"]["validation_loss"], rel=1e-3)
+    events = EventAccumulator(str(run.path / "logs/ann/final")).Reload().Scalars("training_loss")
+    assert [e.value for e in events] == pytest.approx(own["history"]["training_loss"], rel=1e-3)
+    run = train(tmp_path / "early", *words, "model.patience=3", "evaluation=none", "figures=true")
+    assert "A dot is the epoch kept" in page_of(run)
+    assert "validation_loss" in (run.path / "logs/ann/final/metrics.csv").read_text()
 
 
 def test_ready_cut_trials_without_positions_get_what_can_be_drawn(real_data, tmp_path):

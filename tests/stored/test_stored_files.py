@@ -4,13 +4,18 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
+import torch
 
 from neurostep.data.formats.brainvision import write_brainvision
 from neurostep.data.formats.reading import read_recording
+from neurostep.data.trials import join
 from neurostep.runtime import load_decoder
 from neurostep.studio.visits import Visit
+from neurostep.training.fit import fit_decoder
 
 from helpers.commands import predict, succeed, train
+from helpers.datasets import load, plan_for
 from helpers.recordings import planted_recording
 
 
@@ -55,6 +60,28 @@ def test_a_version_1_base_still_gives_a_decoder_without_labels(tmp_path):
     assert [row["predicted"] for row in rows] == [
         {"T1": "left", "T2": "right"}[e.label] for e in day.events
     ]
+
+
+@pytest.mark.parametrize(
+    "name", ["eegnet-base-v1", "psd3d-base-v1", "tsmnet-base-v2", "psd3d-base-v2"]
+)
+def test_a_stored_network_is_rebuilt_whole_and_is_fine_tuned(name, lab):
+    folder = Path(__file__).with_name(name)
+    words = [*lab, "preprocess.length=0.5", "preprocess.channels=Fp1,C3,Cz,C4"]
+    ann, bob = load(*words).values()
+
+    def fitted(trials, *more):
+        plan = plan_for(f"model={name.partition('-')[0]}", f"base={folder}", *words, *more)
+        return fit_decoder(trials, plan.preprocess, plan.model, 0, base=plan.base)
+
+    assert np.mean(fitted(ann).predict_proba(bob.windows).argmax(axis=1) == bob.labels) > 0.9
+    # Unmoved, and with the base's own scaling, it answers as the base's decoder file does.
+    still = fitted(join([ann, bob]), "model.learning_rate=1e-12", "model.steps=1")
+    stored = torch.load(folder / "checkpoints/pooled.ckpt")
+    still.model.centre_, still.model.scale_ = stored["centre"].numpy(), stored["scale"].numpy()
+    expected = load_decoder(folder / "models/pooled.onnx").predict_proba(bob.windows)
+    tolerance = 0.02 if name.startswith("tsmnet") else 1e-4  # which takes its mean anew
+    np.testing.assert_allclose(still.predict_proba(bob.windows), expected, atol=tolerance)
 
 
 def test_a_version_1_visit_is_shown_beside_todays(tmp_path):

@@ -7,16 +7,20 @@ from dataclasses import replace
 import numpy as np
 import onnxruntime
 import pytest
+import torch
 from pyriemann.geometry.mean import mean_riemann
 from scipy.stats import wilcoxon
 
 from neurostep.data.formats.brainvision import write_brainvision
+from neurostep.data.trials import join
+from neurostep.evaluation.scores import person_scores
 from neurostep.runtime import load_decoder
 from neurostep.runtime.alignment import alignment_matrix
 from neurostep.training.fit import fit_decoder
+from neurostep.training.scoring import Experiment
 
 from helpers.commands import physionet, predict, probabilities, refusal, succeed, train
-from helpers.datasets import load, plan_for
+from helpers.datasets import held_out, load, plan_for
 from helpers.devices import lines_of
 from helpers.recordings import lab_folder, planted_recording, planted_trials, recording_of
 
@@ -60,6 +64,51 @@ def test_a_base_of_others_beats_tangent_space_and_means_its_probabilities(
     )
     for part in (sure < 0.65, (sure >= 0.65) & (sure < 0.8), sure >= 0.8):
         assert right[part].mean() == pytest.approx(sure[part].mean(), abs=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "lead"), [("eegnet", 0), ("tsmnet", 0.03)])
+def test_a_network_with_a_base_of_others_beats_tangent_space(
+    model, lead, real_data, everyone, tmp_path
+):
+    others, new = (physionet(real_data / "physionet16", numbers(everyone[i::2])) for i in (0, 1))
+    base = train(tmp_path, f"model={model}", "scope=pooled", "evaluation=none", *others).path
+    assert load_decoder(base / "models/pooled.onnx").metadata["alignment"]["method"] == "euclidean"
+    people = load(*new).values()
+    ours, theirs = (
+        np.mean([person_scores(held_out(Experiment.of(own, plan)))["accuracy"] for own in people])
+        for plan in (plan_for(f"model={model}", f"base={base}"), plan_for("model=ts_lr"))
+    )
+    assert ours - theirs > lead
+
+
+@pytest.mark.parametrize(
+    ("words", "is_aligned"),
+    [([], True), (["preprocess.align=none"], False), (["dataset.subjects=ann"], False)],
+)
+def test_a_network_aligns_each_person_when_it_pools(lab, words, is_aligned):
+    plan = plan_for("model=eegnet", "model.steps=1", *words)
+    trials = join(list(load(*lab, *words).values()))
+    fitted = fit_decoder(trials, plan.preprocess, plan.model, 0)
+    assert bool(fitted.preprocessor.alignment) == is_aligned
+
+
+def test_calibrate_fine_tunes_a_network_by_its_own_budget(lab, tmp_path):
+    words = [
+        "model=tsmnet",
+        "model.steps=40",
+        "model.patience=5",
+        "scope=pooled",
+        "evaluation=none",
+    ]
+    base = train(tmp_path / "base", *words, *lab).path
+    for seed in (50, 51):
+        write_brainvision(planted_recording(seed, 20), tmp_path / f"{seed}.vhdr")
+    flags = ["-o", tmp_path / "a.onnx", "--run", tmp_path / "run"]
+    succeed("calibrate", base, tmp_path / "50.vhdr", *flags)
+    assert accuracy(tmp_path / "a.onnx", tmp_path / "51.vhdr", 51) > 0.9
+    (checkpoint,) = tmp_path.glob("run/checkpoints/*")
+    assert torch.load(checkpoint)["global_step"] == 80
 
 
 def test_calibrate_gives_the_decoder_of_train_and_knows_its_bases_people(

@@ -1,4 +1,4 @@
-"""The known case: on PhysioNet, the eyes follow the cue. Shortened, to be quick."""
+"""The known case: on PhysioNet, the eyes follow the cue. With few folds, to be quick."""
 
 import pytest
 
@@ -20,8 +20,6 @@ def test_the_whole_trial_is_explained_by_the_eyes(real_data, tmp_path):
 
 
 def test_the_motor_rhythms_are_learned_across_people_and_are_not(real_data, tmp_path):
-    brief = ["evaluation.folds=3", "model.max_epochs=40", "model.patience=10"]
-    motor = ["preprocess=motor", "preprocess.resample=80"]
-    metrics = pooled_eegnet(real_data, tmp_path, *motor, *brief).metrics
+    metrics = pooled_eegnet(real_data, tmp_path, "evaluation.folds=2").metrics
     assert metrics["accuracy"] > 0.55
     assert (metrics["warnings"], metrics["verdict"]) == ([], "This score passed every check.")

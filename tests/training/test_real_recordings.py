@@ -7,6 +7,13 @@ import mne
 import numpy as np
 import onnxruntime
 import pytest
+from pyriemann.estimation import Covariances
+from pyriemann.spatialfilters import CSP
+from pyriemann.tangentspace import TangentSpace
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from neurostep.cli.overrides import choices
 from neurostep.data.trials import join
@@ -18,6 +25,12 @@ from helpers.datasets import held_out, load, plan_for
 
 FEET = ("dataset.task=fists_feet", "dataset.subjects=S001")
 SPATIAL = re.compile("csp|mdm|^ts_|^(src|twfb|otfwrgd|rllfc)$")
+NETWORKS = [name for name in choices("model") if plan_for(f"model={name}").model.is_network]
+
+
+def accuracy(trials, *words):
+    """As a run scores it, without the final fit and the export."""
+    return person_scores(held_out(Experiment.of(trials, plan_for(*words))))["accuracy"]
 
 
 @pytest.mark.parametrize("model", choices("model"))
@@ -36,20 +49,61 @@ def test_csp_and_riemannian_decoders_tell_fists_from_feet(model, real_data, tmp_
     assert run.metrics["accuracy"] >= 0.7
 
 
+@pytest.mark.parametrize("model", NETWORKS)
+def test_networks_tell_fists_from_feet(model, real_data):
+    (trials,) = load(*physionet(real_data / "physionet64", *FEET)).values()
+    assert accuracy(trials, f"model={model}") >= 0.85
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "reference"), [("csp_lda", 0.630), ("ts_lr", 0.659)])
-def test_52_people_score_as_with_mne_and_pyriemann(model, reference, real_data, tmp_path):
+def test_networks_are_near_the_linear_decoder_on_three_peoples_feet(real_data):
+    feet = ("dataset.task=fists_feet", "dataset.subjects=S001,S004")
+    people = load(*physionet(real_data / "physionet64", *feet))
+    people |= load(*physionet(real_data / "physionet64_more", feet[0], "dataset.subjects=S002"))
+
+    def mean(model):
+        return np.mean([accuracy(trials, f"model={model}") for trials in people.values()])
+
+    linear = mean("ts_lr")
+    for model, margin in (("eegnet", 0.05), ("shallow", 0.05), ("psd3d", 0.12)):
+        assert mean(model) >= linear - margin, model
+
+
+def reference_accuracy(model, folder):
+    """Of one person, by MNE, pyRiemann and scikit-learn alone: each run is left out in turn."""
+    windows, labels, runs = [], [], []
+    for run, path in enumerate(sorted(folder.glob("*.edf"))):
+        raw = mne.io.read_raw_edf(path, preload=True, verbose="error").filter(
+            8, 30, verbose="error"
+        )
+        events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2}, verbose="error")
+        epochs = mne.Epochs(raw, events, tmin=0.5, tmax=3.5, baseline=None, verbose="error")
+        windows += list(epochs.get_data(units="uV", verbose="error"))
+        labels += list(epochs.events[:, 2])
+        runs += [run] * len(epochs)
+    steps = {
+        "csp_lda": [CSP(4), LinearDiscriminantAnalysis()],
+        "ts_lr": [TangentSpace(), LogisticRegression()],
+    }
+    pipeline = make_pipeline(Covariances("oas"), *steps[model])
+    data = np.array(windows), np.array(labels)
+    return cross_val_score(pipeline, *data, groups=runs, cv=LeaveOneGroupOut()).mean()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["csp_lda", "ts_lr"])
+def test_52_people_score_as_with_mne_and_pyriemann(model, real_data, tmp_path):
     metrics = train(tmp_path, f"model={model}", *physionet(real_data / "physionet16")).metrics
     assert len(metrics["subjects"]) == 52
-    assert metrics["accuracy"] == pytest.approx(reference, abs=0.02)
+    each = [reference_accuracy(model, real_data / "physionet16" / n) for n in metrics["subjects"]]
+    assert metrics["accuracy"] == pytest.approx(np.mean(each), abs=0.02)
 
 
 @pytest.mark.slow
 def test_psd3d_learns_across_people(real_data):
-    """Few folds and epochs, and no final fit, to be quick. With 2,340 trials, luck reaches 53%."""
-    plan = plan_for("model=psd3d", "evaluation=people", "evaluation.folds=3", "model.max_epochs=15")
+    """Two folds, to be quick. With 2,340 trials, guessing passes 53% one time in 500."""
     everyone = join(list(load(*physionet(real_data / "physionet16")).values()))
-    assert person_scores(held_out(Experiment.of(everyone, plan)))["accuracy"] > 0.55
+    assert accuracy(everyone, "model=psd3d", "evaluation=people", "evaluation.folds=2") > 0.55
 
 
 @pytest.mark.parametrize("model", ["csp_lda", "ts_lr"])

@@ -84,8 +84,8 @@ def test_a_network_stops_early_and_leaves_its_best_checkpoint(tmp_path):
     data = lab_folder(tmp_path / "data", change=noise_only)
     run = train(tmp_path / "run", "model=eegnet", "model.patience=2", "evaluation=none", *data)
     checkpoint = torch.load(run.path / "checkpoints/ann.ckpt", weights_only=True)
-    assert checkpoint["format_version"] == 1
-    assert checkpoint["epochs_run"] == checkpoint["epoch"] + 3 < 100
+    assert checkpoint["format_version"] == 2
+    assert checkpoint["epochs_run"] == checkpoint["epoch"] + 3 < 90
 
 
 def test_a_run_is_never_overwritten(lab, lab_run):
@@ -128,7 +128,7 @@ def test_a_signal_ends_a_networks_training_cleanly(lab, stop, tmp_path):
         "Classifier.on_train_start = lambda self: print('training', flush=True);"
         "sys.exit(main())"
     )
-    endless = ["model=eegnet", "model.max_epochs=9999", "model.patience=9999"]
+    endless = ["model=eegnet", "model.steps=999999"]
     command = [sys.executable, "-c", code, "train", *endless, *lab, f"output={tmp_path}"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True

@@ -15,7 +15,12 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from neurostep.cli.model_lists import keys_for_some, listed_models, without_foreign_keys
+from neurostep.cli.model_lists import (
+    keys_for_some,
+    listed_models,
+    with_models_own_keys,
+    without_foreign_keys,
+)
 from neurostep.cli.overrides import choices, config_folder, hydra_override, quoted, with_compute
 from neurostep.run_layout import RunLayout
 from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
@@ -60,7 +65,8 @@ def compose_runs(words: list[str]) -> list[Composed]:
     runs: list[Composed] = []
 
     def job(composed: Any) -> None:
-        runs.append(_placed(without_foreign_keys(composed, owners), overrides))
+        config = with_models_own_keys(without_foreign_keys(composed, owners), overrides)
+        runs.append(_placed(config, overrides))
 
     with tempfile.TemporaryDirectory() as scratch:
         argv = ["neurostep train", *overrides, f"hydra.sweep.dir={quoted(scratch)}", *flags]

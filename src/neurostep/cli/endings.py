@@ -18,6 +18,7 @@ class Endings:
     def __init__(self, titles: list[str | None]) -> None:
         self.titles = titles
         self.finished: dict[int, Path] = {}
+        self.evaluations: dict[int, str] = {}
         self.failures: list[Exception] = []
 
     def report(self, ending: "Ending") -> None:
@@ -26,9 +27,10 @@ class Endings:
         if ending.error:
             self.failures.append(ending.error)
         if ending.folder and ending.metrics:
-            self.finished[ending.number] = folder = ending.folder
+            self.finished[ending.number] = ending.folder
+            self.evaluations[ending.number] = ending.metrics["evaluation"]
             print_scores(ending.metrics)
-            layout = RunLayout(folder)
+            layout = RunLayout(ending.folder)
             print(f"Report: {layout.report_path}\nDecoders: {layout.models_path}")
             if failed := ending.metrics["failed"]:
                 person, reason = next(iter(failed.items()))
@@ -38,12 +40,18 @@ class Endings:
         sys.stdout.flush()
 
     def conclude(self, share_a_folder: bool) -> None:
-        folders = [folder for _, folder in sorted(self.finished.items())]
-        if len(folders) > 1:
+        alike: dict[str, list[Path]] = {}  # only runs with the same splits can be paired
+        for number, folder in sorted(self.finished.items()):
+            alike.setdefault(self.evaluations[number], []).append(folder)
+        groups = [(name, folders) for name, folders in alike.items() if len(folders) > 1]
+        for number, (name, folders) in enumerate(groups):
+            output = folders[0].parent / (f"comparison-{name}" if number else "")
             try:
-                compare_runs(folders, folders[0].parent if share_a_folder else None)
+                compare_runs(folders, output if share_a_folder else None)
             except NeuroStepError as error:  # the runs themselves are good
                 note([f"No comparison was made. {error}"])
+        if len(alike) > 1:
+            note([f"No comparison was made across evaluations ({listing(alike)}): splits differ."])
         sys.stdout.flush()
         if len(self.failures) > 1:
             reasons = " ".join(dict.fromkeys(map(str, self.failures)))

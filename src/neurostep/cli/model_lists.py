@@ -43,6 +43,23 @@ def without_foreign_keys(composed: Any, owners: dict[str, list[str]]) -> dict[st
     return dict(config)
 
 
+def with_models_own_keys(config: dict[str, Any], overrides: list[str]) -> dict[str, Any]:
+    """Apply what an experiment sets `for_models`, where the command line says nothing else.
+
+    An evaluation's keys belong together, so any one that is given keeps them all out.
+    """
+    given = {word.partition("=")[0].lstrip("+") for word in overrides}
+    for entry in config.pop("for_models", []):
+        if config["model"]["name"] in entry["models"]:
+            keys = entry.get("model", {})
+            config["model"] |= {
+                key: own for key, own in keys.items() if f"model.{key}" not in given
+            }
+            if "evaluation" in entry and not any(key.startswith("evaluation") for key in given):
+                config["evaluation"] = entry["evaluation"]
+    return config
+
+
 def model_configs(names: list[str], settings: list[str]) -> dict[str, dict[str, Any]]:
     """Each model's config, with those of the `model.KEY=VALUE` that it has."""
     for name in set(names) - set(choices("model")):

@@ -4,7 +4,7 @@ import io
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -63,8 +63,10 @@ class Auto(Model):
     early: NonNegativeFloat = 0.5
     skip_eyes: bool = True
 
-    usual_alignment: ClassVar[str | None] = "euclidean"
     takes_a_base: ClassVar[bool] = True
+
+    def usual_alignment(self, is_pooled: bool) -> Literal["euclidean"] | None:
+        return "euclidean"
 
     def check(self) -> None:
         signal = self.described_signal

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, Literal, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -34,6 +34,7 @@ class SignalInfo:
     is_voltage: bool = True  # false for a headset's own band powers
     start: float = 0.0  # seconds from the cue to the first sample
     classes: tuple[str, ...] = ()  # their names, where the labels are numbers
+    is_aligned: bool = False  # whitened by each person's mean covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,11 @@ class Base:
 
     def overlaps(self, channels: Sequence[str]) -> bool:
         return bool(np.sum(self.rows_of(channels) >= 0) >= min(2, len(self.signal.channels)))
+
+    def covers(self, channels: Sequence[str], classes: Sequence[str]) -> bool:
+        """Whether it knows every one of `classes`, and finds most of its channels."""
+        found = np.sum(self.rows_of(channels) >= 0) / len(self.signal.channels)
+        return bool(found >= 0.75 and min(self.columns_of(classes)) >= 0)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -102,7 +108,6 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
     # in float32, rounding would now and then put the graph on the other side of one.
     dtype: ClassVar[type] = np.float64
     is_network: ClassVar[bool] = False
-    usual_alignment: ClassVar[str | None] = None  # where preprocess.align is null
     takes_a_base: ClassVar[bool] = False
     # Set by a run, and no parameters.
     logs = cast(Logs | None, None)  # where a network's training is logged
@@ -111,6 +116,10 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
 
     def check(self) -> None:
         """Raise a NeuroStepError if this model cannot serve `self.signal`."""
+
+    def usual_alignment(self, is_pooled: bool) -> Literal["euclidean"] | None:
+        """What stands for `preprocess.align` where that is null."""
+        return None
 
     @abstractmethod
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
@@ -170,6 +179,10 @@ class Model(ClassifierMixin, BaseEstimator, ABC):
     def history(self) -> dict[str, list[float]]:
         """For the report, from a network: its losses by epoch."""
         return {}
+
+    def has_learned(self) -> bool:
+        """False for a network that has hardly left its starting weights."""
+        return True
 
     def save_checkpoint(self, path: Path) -> None:
         """Store the fitted weights, for a model that can be trained further."""

@@ -6,10 +6,8 @@ import torch
 from pydantic import PositiveInt
 from torch import nn
 
-from neurostep.export.graph import Array
-from neurostep.models.blocks.dropout import Dropout
+from neurostep.models.blocks.layers import Dropout
 from neurostep.models.blocks.network import NetworkModel
-from neurostep.models.blocks.spectra import at_lowest_rate
 
 __all__ = ["Cnn1d"]
 
@@ -25,9 +23,6 @@ class Cnn1d(NetworkModel):
 
     filters: PositiveInt = 16
     kernel: PositiveInt = 7  # samples, at 2.5 times the top of the band
-
-    def features(self, x: Array) -> Array:
-        return at_lowest_rate(x, self.described_signal)
 
     def convolutions(self, length: int) -> list[nn.Module]:
         """`[batch, channels, length]` to `[batch, 2 * filters, about length / 16]`."""

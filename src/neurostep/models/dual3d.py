@@ -8,9 +8,10 @@ from torch import nn
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
-from neurostep.models.blocks.cnn3d import Branches, dense_head
+from neurostep.models.blocks.cnn3d import Branches, TunedCnn3d, head
 from neurostep.models.blocks.network import NetworkModel
-from neurostep.models.blocks.spectra import at_lowest_rate
+from neurostep.models.blocks.powers import Envelopes
+from neurostep.models.blocks.spectra import at_lowest_rate, resampled
 from neurostep.models.psd3d import Psd3d
 
 __all__ = ["Dual3d"]
@@ -21,10 +22,10 @@ class Dual3dModule(nn.Module):
 
     def __init__(self, model: "Dual3d", length: int, n_classes: int) -> None:
         super().__init__()
-        channels, self.bins = model.described_signal.channels, len(model.frequencies())
-        self.spectral = Branches(channels, self.bins, model.dropout)
-        self.temporal = Branches(channels, length - self.bins, model.dropout)
-        self.head = dense_head(self.spectral.width + self.temporal.width, n_classes)
+        self.bins = len(model.frequencies())
+        self.spectral = Branches(model, self.bins)
+        self.temporal = Branches(model, length - self.bins)
+        self.head = head(model.design, self.spectral.width + self.temporal.width, n_classes)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         parts = [self.spectral(x[..., : self.bins]), self.temporal(x[..., self.bins :])]
@@ -33,12 +34,17 @@ class Dual3dModule(nn.Module):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Dual3d(Psd3d):
-    """The branches of `psd3d` and of `time3d` under one dense layer."""
+    """The branches of `psd3d` and of `time3d` under one last layer."""
 
     def features(self, x: Array) -> Array:
-        return ops.join([super().features(x), at_lowest_rate(x, self.described_signal)])
+        if self.design == "tuned":
+            return x
+        signal = self.input_signal
+        return ops.join([super().features(x), resampled(x, signal, at_lowest_rate(signal))])
 
     def statistics(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.design == "tuned":
+            return super().statistics(features)
         spectra, samples = np.split(features, [len(self.frequencies())], axis=2)
         centre, scale = np.zeros((2, *features.shape[1:]))
         in_spectra, in_samples = np.s_[:, : spectra.shape[2]], np.s_[:, spectra.shape[2] :]
@@ -47,4 +53,6 @@ class Dual3d(Psd3d):
         return centre, scale
 
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
+        if self.design == "tuned":
+            return TunedCnn3d(self, [self.spectra(), Envelopes(self.input_signal)], n_classes)
         return Dual3dModule(self, length, n_classes)

@@ -8,9 +8,9 @@ from pydantic import PositiveFloat
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
-from neurostep.models.blocks.cnn3d import Cnn3d
-from neurostep.models.blocks.grid import grid_matrix
-from neurostep.models.blocks.network import NetworkModel
+from neurostep.models.base import SignalInfo
+from neurostep.models.blocks.cnn3d import Cnn3d, GridModel, TunedCnn3d
+from neurostep.models.blocks.powers import Spectra
 from neurostep.models.blocks.spectra import welch
 from neurostep.runtime.errors import NeuroStepError
 
@@ -18,28 +18,37 @@ __all__ = ["Psd3d"]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Psd3d(NetworkModel):
-    """Log spectra over the filter's band, a bin every `bin_hz`, on the scalp grid."""
+class Psd3d(GridModel):
+    """Log spectra over the filter's band, on the scalp grid.
+
+    Segments last `segment_seconds`. There is a bin every `bin_hz`: by default 2 in the tuned
+    `design`, and otherwise 1.
+    """
 
     segment_seconds: PositiveFloat = 0.5
-    bin_hz: PositiveFloat = 1.0
+    bin_hz: PositiveFloat | None = None
 
     def check(self) -> None:
         super().check()
-        grid_matrix(self.described_signal.channels)
-        if self._segment() < 8:
+        if self._segment(self.described_signal) < 8:
             raise NeuroStepError(
                 "This model needs Welch segments of at least 8 samples. "
                 "Raise model.segment_seconds or preprocess.length."
             )
 
+    @property
+    def input_signal(self) -> SignalInfo:
+        return super().input_signal if self.design == "tuned" else self.described_signal
+
     def frequencies(self) -> np.ndarray:
         low, high = self.described_signal.band
-        return np.arange(low, high + 1e-6, self.bin_hz)
+        return np.arange(low, high + 1e-6, self.bin_hz or (2.0 if self.design == "tuned" else 1.0))
 
     def features(self, x: Array) -> Array:
-        signal = self.described_signal
-        density = welch(x, signal.sampling_rate, self._segment(), self.frequencies())
+        if self.design == "tuned":  # which takes its spectra itself
+            return x
+        signal = self.input_signal
+        density = welch(x, signal.sampling_rate, self._segment(signal), self.frequencies())
         # Relative to the window's mean power: the floor keeps a flat channel finite, and the
         # result is the same at any gain.
         level = ops.mean(density, 1, 2) + 1e-20
@@ -47,12 +56,18 @@ class Psd3d(NetworkModel):
         return spectra - ops.mean(spectra, 1)
 
     def statistics(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.design == "tuned":
+            return super().statistics(features)
         centre = features.mean(axis=0)
         return centre, (features - centre).std() + 1e-6
 
-    def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
-        return Cnn3d(self.described_signal.channels, length, n_classes, self.dropout)
+    def spectra(self) -> Spectra:
+        return Spectra(self.input_signal, self._segment(self.input_signal), self.frequencies())
 
-    def _segment(self) -> int:
-        signal = self.described_signal
-        return min(signal.samples, round(self.segment_seconds * signal.sampling_rate))
+    def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
+        if self.design == "tuned":
+            return TunedCnn3d(self, [self.spectra()], n_classes)
+        return Cnn3d(self, length, n_classes)
+
+    def _segment(self, signal: SignalInfo) -> int:
+        return min(signal.samples, max(2, round(self.segment_seconds * signal.sampling_rate)))

@@ -8,10 +8,8 @@ from pydantic import NonNegativeFloat, PositiveInt
 from torch import nn
 from torch.nn import functional
 
-from neurostep.export.graph import Array
-from neurostep.models.blocks.dropout import Dropout
+from neurostep.models.blocks.layers import Dropout
 from neurostep.models.blocks.network import NetworkModel
-from neurostep.models.blocks.spectra import at_lowest_rate
 
 __all__ = ["Sbcnn"]
 
@@ -70,9 +68,6 @@ class Sbcnn(NetworkModel):
 
     filters: PositiveInt = 10
     kl_weight: NonNegativeFloat = 0.01
-
-    def features(self, x: Array) -> Array:
-        return at_lowest_rate(x, self.described_signal)
 
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
         return SbcnnModule(self, length, n_classes)

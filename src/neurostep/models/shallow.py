@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import torch
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 from torch.nn import functional
 
-from neurostep.export.graph import Array
-from neurostep.models.blocks.dropout import Dropout
-from neurostep.models.blocks.network import NetworkModel, Share
-from neurostep.models.blocks.spectra import at_lowest_rate, lowest_rate
+from neurostep.models.blocks.layers import SMALL_START, Dropout, MeanPool
+from neurostep.models.blocks.network import NetworkModel
 
 __all__ = ["Shallow"]
 
@@ -20,25 +18,29 @@ _KERNEL, _POOL, _STRIDE = 0.1, 0.3, 0.06  # seconds: the paper's 25, 75 and 15 s
 class ShallowModule(nn.Module):
     def __init__(self, model: "Shallow", length: int, n_classes: int) -> None:
         super().__init__()
-        signal, maps = model.described_signal, model.filters
+        signal, maps = model.input_signal, model.filters
         kernel, pool, stride = (
-            max(1, round(seconds * lowest_rate(signal))) for seconds in (_KERNEL, _POOL, _STRIDE)
+            max(1, round(seconds * signal.sampling_rate)) for seconds in (_KERNEL, _POOL, _STRIDE)
         )
         kernel = min(kernel, length)
         pool = min(pool, length - kernel + 1)
         self.temporal = nn.Parameter(nn.init.xavier_uniform_(torch.empty(maps, kernel)))
         self.spatial = nn.Parameter(
-            nn.init.xavier_uniform_(torch.empty(maps, len(signal.channels), maps))
+            nn.init.xavier_uniform_(torch.empty(maps, len(signal.channels), maps), SMALL_START)
         )
         self.norm = nn.BatchNorm1d(maps)
-        self.pool = nn.AvgPool1d(pool, stride)
+        self.pool = MeanPool(length - kernel + 1, pool, stride)
         self.dropout = Dropout(model.dropout)
-        self.head = nn.Linear(maps * ((length - kernel + 1 - pool) // stride + 1), n_classes)
+        self.head = nn.Linear(maps * self.pool.length, n_classes)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         filtered = self.norm(functional.conv1d(x, self.spatial @ self.temporal))
         powers = self.pool(filtered * filtered).clamp(min=1e-6).log()
         return self.head(self.dropout(powers).flatten(1))
+
+    @torch.no_grad()
+    def constrain_weights(self) -> None:
+        self.head.weight.renorm_(2, 0, 0.25)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -46,10 +48,7 @@ class Shallow(NetworkModel):
     """`filters` temporal and spatial filters; square, pool, logarithm; a linear layer."""
 
     filters: PositiveInt = 40
-    dropout: Share = 0.5
-
-    def features(self, x: Array) -> Array:
-        return at_lowest_rate(x, self.described_signal)
+    learning_rate: PositiveFloat = 0.005
 
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
         return ShallowModule(self, length, n_classes)

@@ -52,6 +52,7 @@ class Preprocessor:
             is_voltage=self.is_voltage,
             start=trials.window_start,
             classes=trials.classes,
+            is_aligned=settings.aligns,
         )
 
     @property
@@ -63,7 +64,7 @@ class Preprocessor:
     @property
     def learns(self) -> bool:
         """Whether `fit` changes what becomes of a window."""
-        return bool(self.settings.ica or self.settings.align)
+        return bool(self.settings.ica or self.settings.aligns)
 
     def fit(self, windows: np.ndarray, seed: int) -> Self:
         """Learn the artifact components, if asked to, from raw training windows."""
@@ -83,7 +84,7 @@ class Preprocessor:
     @property
     def alignment(self) -> dict[str, Any] | None:
         """What `alignment_matrix` needs, as JSON."""
-        if not self.settings.align:
+        if not self.settings.aligns:
             return None
         spatial = None if self._spatial is None else self._spatial.tolist()
         return {
@@ -173,7 +174,7 @@ class Preprocessor:
                 "Lower preprocess.length, or export the recordings at a lower rate."
             )
         for_voltages = (settings.passband, settings.notch, settings.reference, settings.reject)
-        if not self.is_voltage and (any(for_voltages) or settings.ica or settings.align):
+        if not self.is_voltage and (any(for_voltages) or settings.ica or settings.aligns):
             raise NeuroStepError(
                 "A headset's band powers are no raw signal: bands, references, amplitude limits, "
                 "alignment and ICA make no sense on them. Use preprocess=rows."

@@ -29,7 +29,7 @@ class Preprocess:
     reject: PositiveFloat | None = None
     missing: Missing = "refuse"
     outliers: PositiveFloat | None = None
-    align: Literal["euclidean", "riemann"] | None = None
+    align: Literal["euclidean", "riemann", "none"] | None = None  # None: as the model likes
     ica: bool = False
     ica_components: Annotated[int, Field(ge=2)] = 15
     ica_threshold: Annotated[float, Field(ge=0, le=1)] = 0.9
@@ -44,6 +44,10 @@ class Preprocess:
     def passband(self) -> filters.Band | None:
         """The band, if the filter is one that has a band."""
         return self.band if self.filter in filters.BAND_PASSES else None
+
+    @property
+    def aligns(self) -> bool:
+        return self.align not in (None, "none")
 
     @property
     def chosen_channels(self) -> tuple[str, ...]:

@@ -53,12 +53,15 @@ def _training(decoders: Decoders) -> Drawing:
         for index, (name, losses) in enumerate(history.items()):
             epochs, values = np.arange(len(losses)) + 1, np.array(losses, float)
             (handles[name],) = axes.plot(epochs, values, alpha=faint, **line_style(index))
-        watched = np.array(history["validation_loss"], float)
-        axes.plot(np.nanargmin(watched) + 1, np.nanmin(watched), "o", color="black", markersize=3)
+        if "validation_loss" in history:
+            watched = np.array(history["validation_loss"], float)
+            best = np.nanargmin(watched)
+            axes.plot(best + 1, watched[best], "o", color="black", markersize=3)
     axes.set(xlabel="Epoch", ylabel="Cross-entropy", ylim=0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(figure, list(handles.values()), ["Training", "Validation"])
-    return drawing(figure, "training", "Training of each saved decoder. A dot is the epoch kept.")
+    legend(figure, list(handles.values()), ["Training", "Validation"][: len(handles)])
+    kept = "A dot is the epoch kept." if len(handles) > 1 else "The last epoch is kept."
+    return drawing(figure, "training", f"Training of each saved decoder. {kept}")
 
 
 def usage_figures(figures: dict[str, Any], classes: list[str]) -> Iterator[Drawing]:

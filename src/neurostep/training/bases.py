@@ -62,6 +62,7 @@ def load_base(folder: str, config: dict[str, Any], model: Model) -> Base:
         is_voltage=about.get("unit", "uV") == "uV",
         start=about["window_start"],
         classes=tuple(about["classes"]),
+        is_aligned=bool(about.get("alignment")),
     )
     people, sample = tuple(run.metrics["subjects"]), tuple(about.get("training_sample", ()))
     alarms = tuple(own["text"] for own in run.metrics["findings"] if own["level"] == "alarm")
@@ -77,7 +78,7 @@ def load_base(folder: str, config: dict[str, Any], model: Model) -> Base:
 
 
 def settings_for(base: Base, settings: Preprocess, trials: Trials) -> Preprocess:
-    """For a network, whose layers fix the rate and the length of its input."""
+    """For a network, whose layers fix the rate, the length and the alignment of its input."""
     rate, samples = base.signal.sampling_rate, base.signal.samples
     seconds = trials.windows.shape[2] / trials.sampling_rate
     if rate > trials.sampling_rate or round(seconds * rate) != samples:
@@ -86,7 +87,8 @@ def settings_for(base: Base, settings: Preprocess, trials: Trials) -> Preprocess
             f"{seconds:g} s at {trials.sampling_rate:g} Hz. Train the base with the same "
             "preprocess.length, and a preprocess.resample no higher than that."
         )
-    return replace(settings, resample=rate)
+    align = settings.align or ("euclidean" if base.signal.is_aligned else None)
+    return replace(settings, resample=rate, align=align)
 
 
 def inherited_findings(base: Base) -> list[Finding]:

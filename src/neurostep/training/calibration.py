@@ -26,6 +26,9 @@ from neurostep.training.fit import FittedDecoder, preprocessor_for
 from neurostep.training.fits import decoder_metadata
 from neurostep.training.schedule import Ending, train
 
+# They suited the base's thousands of trials, and not a person's thirty.
+_OF_THE_BASES_FIT = ("steps", "max_epochs", "batch_size", "patience", "validation_share")
+
 
 def calibration_config(
     base: str, recordings: Sequence[str], person: str, events: str | None, options: ReadOptions
@@ -49,7 +52,7 @@ def calibration_config(
         "output": None,
         "cache": False,
         "logger": None,
-        "model": run.config["model"],
+        "model": {k: v for k, v in run.config["model"].items() if k not in _OF_THE_BASES_FIT},
         "dataset": dataset,
         "preprocess": run.config["preprocess"] | window,
         "evaluation": {"name": "runs"},

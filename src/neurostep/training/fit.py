@@ -2,11 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
 
 import numpy as np
 from sklearn.base import clone
 
+from neurostep.data.formats.kinds import is_near_eyes
 from neurostep.data.trials import Trials
 from neurostep.evaluation.splits import FEWEST_TO_TRAIN
 from neurostep.export.graph import Tensor
@@ -37,11 +37,14 @@ class FittedDecoder:
 def preprocessor_for(
     trials: Trials, settings: Preprocess, model: Model, base: Base | None = None
 ) -> Preprocessor:
-    if trials.unit == MICROVOLTS:
-        settings = replace(settings, align=settings.align or cast(Any, model.usual_alignment))
+    skip_eyes = getattr(model, "skip_eyes", False)
     if base and model.is_network:
         settings = settings_for(base, settings, trials)
-    own = Preprocessor(settings, trials, model.dtype, getattr(model, "skip_eyes", False))
+        skip_eyes &= not any(map(is_near_eyes, base.signal.channels))
+    elif trials.unit == MICROVOLTS and not settings.align:
+        usual = model.usual_alignment(is_pooled=len(set(trials.subjects)) > 1)
+        settings = replace(settings, align=usual)
+    own = Preprocessor(settings, trials, model.dtype, skip_eyes)
     if base and not base.overlaps(own.output.channels):
         raise NeuroStepError(
             f"The base knows {listing(base.signal.channels, 8)}, and this person has "

@@ -15,8 +15,10 @@ from threadpoolctl import ThreadpoolController
 
 import neurostep
 from neurostep.data.trials import Trials
+from neurostep.evaluation.learning import only_answer
 from neurostep.export.decoder_file import checked_file
 from neurostep.models.base import Logs
+from neurostep.models.blocks.selection import spread_evenly
 from neurostep.runtime.errors import NeuroStepError, first_line
 from neurostep.runtime.units import MICROVOLTS
 from neurostep.runtime.windows import rhythm_amplitudes, window_digests
@@ -27,6 +29,7 @@ from neurostep.training.scoring import Experiment
 
 DECODER, CHECKPOINT, LOGS = "decoder.onnx", "best.ckpt", "logs/"
 _MEASURED_WINDOWS = 512
+_ANSWERED_WINDOWS = 32  # by which a decoder that gives one answer only is known
 _DIGESTED_WINDOWS = 32  # and one of each run: by these a recording is known as trained on
 _DIGESTED_RUNS = 1000
 _LIBRARIES = ("numpy", "scikit-learn", "pyriemann", "torch", "mne", "onnx", "onnxruntime")
@@ -134,7 +137,10 @@ def _score(
         answers = fitted.predict_proba(experiment.trials.windows[tested])
     else:
         answers = fitted.model.predict_proba(filtered[tested])
-    facts: dict[str, Any] = {"probabilities": answers.tolist()}
+    facts: dict[str, Any] = {
+        "probabilities": answers.tolist(),
+        "has_learned": fitted.model.has_learned(),
+    }
     if fit.figures and fitted.model.is_network:
         facts["occlusion"] = fold_occlusion(fitted, experiment, fit.fold)
     return facts
@@ -142,7 +148,11 @@ def _score(
 
 def _describe(fitted: FittedDecoder, trials: Trials, fit: Fit) -> dict[str, Any]:
     notes: list[str] = []
+    some = trials.take(spread_evenly(trials.labels, _ANSWERED_WINDOWS))
+    only = only_answer(fitted.predict_proba(some.windows), some.labels)
     return {
+        "only_answer": None if only is None else trials.classes[only],
+        "has_learned": fitted.model.has_learned(),
         "counts": dict(+fitted.counts),
         "removed_components": fitted.preprocessor.removed_components,
         "choices": fitted.model.choices(),

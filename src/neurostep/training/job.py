@@ -14,6 +14,7 @@ from neurostep.evaluation.controls import Scores
 from neurostep.evaluation.copies import copy_findings
 from neurostep.evaluation.design import design_findings
 from neurostep.evaluation.findings import Finding, judgement
+from neurostep.evaluation.learning import one_class_findings, untrained_findings
 from neurostep.evaluation.scores import HeldOut, person_scores
 from neurostep.export.decoder_file import write_amended
 from neurostep.runtime.errors import NeuroStepError
@@ -86,18 +87,21 @@ class Job:
         held, trials = self._held_out(REAL), self.real.trials
         names = held.subjects if self.controls else trials.subjects
         people = {n: Evidence(person_scores(held.of(n))) for n in dict.fromkeys(names.tolist())}
-        findings = []
+        final = self.outcomes[FINAL, 0].facts
+        folds = [self.outcomes[REAL, fold].facts for fold in range(len(self.real.splits))]
+        findings = one_class_findings(held, final["only_answer"])
+        findings += untrained_findings(final["has_learned"], [own["has_learned"] for own in folds])
         if self.controls:
             tested = np.any([split.tested for split in self.real.splits], axis=0)
-            findings = copy_findings(trials) + design_findings(trials, tested, self.plan.evaluation)
+            findings += copy_findings(trials) + design_findings(
+                trials, tested, self.plan.evaluation
+            )
             findings += self.controls.conclude(self._scores, people)
         if self.plan.base:
             findings += base_findings(self.plan.base, trials, self.plan.config["dataset"]["name"])
         self._write(folder, list(people.values()), findings)
-        final = self.outcomes[FINAL, 0].facts
         decoder = {"file": folder.model_path(self.name).relative_to(folder.path).as_posix()}
         decoder |= {key: final[key] for key in ("counts", "removed_components", "choices")}
-        folds = [self.outcomes[REAL, fold].facts for fold in range(len(self.real.splits))]
         figures = final["figures"] | mean_occlusion(folds)
         rows, counts = _prediction_rows(trials, held), Counter(final["counts"])
         return JobResult(people, rows, decoder, counts, findings, figures, final["notes"])

@@ -18,6 +18,7 @@ from helpers.commands import inspect, refusal, train
 from helpers.datasets import class_names, load
 from helpers.layouts import (
     LABELS,
+    graz_file,
     liu_trials,
     mat_bytes,
     trials_with_imagery,
@@ -122,23 +123,6 @@ def test_mindwave_blocks_with_several_targets_stay_whole_and_classes_can_be_chos
     (trials,) = load(*data).values()
     assert trials.runs.tolist() == [f"a/{block}" for block in (1, 2, 3, 4) for _ in range(4)]
     assert class_names(trials) == ["rest", "rest", "imagery", "imagery"] * 4
-
-
-def graz_file(seed):
-    """As the BNCI Horizon copy has it: runs without trials first, cues 2 s into each trial."""
-    labels = np.arange(8) % 4
-    signal = np.hstack(trials_with_imagery(25, 2000, 250, seed, labels % 3))
-    classes = np.array(["left hand", "right hand", "feet", "tongue"], object)
-    run = {
-        "X": np.roll(signal, 250, axis=1).T,
-        "fs": 250,
-        "classes": classes,
-        "gender": "female",
-        "age": 22,
-    }
-    imagery = {"trial": 251 + 2000 * np.arange(8), "y": labels + 1, "artifacts": 0 * labels}
-    eyes = {key: np.empty(0) for key in imagery}
-    return signal, mat_bytes({"data": np.array([run | eyes, run | imagery])})
 
 
 def test_bciiv2a_is_fetched_and_cut_through_moabb(monkeypatch):

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from neurostep.models.base import SignalInfo
 from neurostep.runtime.channels import POSITIONED
@@ -15,6 +16,10 @@ from neurostep.runtime.errors import NeuroStepError, listing
 _SIDE = re.compile(r"(?<![a-z])(left|right)(?![a-z])")
 # A name such as T1 or "links" may well have a side, so only these are taken to have none.
 _SIDELESS = re.compile(r"rest|idle|none|tongue|feet|legs|hands|fists|both[ _-].*")
+_SLOW_WAVES = 4.0  # Hz; below this, a wave's sign and its time after the cue can tell the class
+_SEGMENTS, _MIXING, _SHIFT = 3, 0.1, 0.1
+# The rest of the steps see true trials only, and learn what is no mirror image, as after a stroke.
+_MIRRORED_STEPS = 0.5
 
 
 def mirrored_channels(channels: Sequence[str]) -> list[int]:
@@ -49,54 +54,147 @@ def mirrored_classes(classes: Sequence[str]) -> list[int]:
     return [names.index(image) for image in images]
 
 
+def _has_sides(channels: Sequence[str], classes: Sequence[str]) -> bool:
+    """Whether both can be mirrored, and some of each then trade places."""
+    try:
+        orders = mirrored_channels(channels), mirrored_classes(classes)
+    except NeuroStepError:
+        return False
+    return all(order != sorted(order) for order in orders)
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class Augmentation:
-    """A network's keys for it. Each batch is changed anew; validation trials never are."""
+    """A network's keys for it. With `augment`, those that are None are chosen for the signal."""
 
+    augment: bool = True
+    circular_shift: NonNegativeFloat | None = None  # seconds at most, either way
+    segments: PositiveInt | None = None
+    sign_flip: bool | None = None
+    channel_mixing: NonNegativeFloat | None = None
+    mirror: bool | None = None
     time_shift: NonNegativeFloat = 0.0  # seconds at most, either way
     noise: NonNegativeFloat = 0.0  # as a share of each channel's standard deviation
     channel_dropout: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    mirror: bool = False  # half of the trials
-
-    @property
-    def augments(self) -> bool:
-        return bool(self.time_shift or self.noise or self.channel_dropout or self.mirror)
 
     def check_augmentation(self, signal: SignalInfo, classes: Sequence[str]) -> None:
         seconds = signal.samples / signal.sampling_rate
-        if self.time_shift > seconds / 2:
-            raise NeuroStepError(
-                f"model.time_shift is over half the {seconds:g} s window. Lower it."
-            )
+        for key in ("time_shift", "circular_shift"):
+            if (getattr(self, key) or 0) > seconds / 2:
+                raise NeuroStepError(
+                    f"model.{key} is over half the {seconds:g} s window. Lower it."
+                )
         if self.mirror:
             mirrored_channels(signal.channels)
             mirrored_classes(classes)
 
-    def augment(
+    def changes(self, signal: SignalInfo, is_scarce: bool) -> "Changes":
+        """The keys as they apply to `signal`, whose `classes` are those of the labels.
+
+        A network that has seen many trials is changed less, unless data `is_scarce`.
+        """
+        is_voltage = self.augment and signal.is_voltage
+        is_rhythm = is_voltage and signal.band[0] >= _SLOW_WAVES
+        half = signal.samples / signal.sampling_rate / 2
+        shift, mixing = (half, 2 * _MIXING) if is_scarce else (min(_SHIFT, half), _MIXING)
+        usual = Changes(
+            signal,
+            circular_shift=shift if is_rhythm and not self.time_shift else 0.0,
+            segments=_SEGMENTS if self.augment else 1,
+            sign_flip=is_rhythm,
+            channel_mixing=mixing if is_voltage else 0.0,
+            mirror=_MIRRORED_STEPS * (is_voltage and _has_sides(signal.channels, signal.classes)),
+        )
+        given = {key: getattr(self, key) for key in vars(usual) if key != "signal"}
+        given["mirror"] = self.mirror and 1.0
+        return replace(usual, **{key: own for key, own in given.items() if own is not None})
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What is done to each training batch anew, and never to a validation or test trial."""
+
+    signal: SignalInfo
+    circular_shift: float = 0.0
+    segments: int = 1
+    sign_flip: bool = False
+    channel_mixing: float = 0.0
+    mirror: float = 0.0  # the share of the steps, from the first, in which half the trials turn
+    time_shift: float = 0.0
+    noise: float = 0.0
+    channel_dropout: float = 0.0
+
+    def class_counts(self, labels: np.ndarray) -> np.ndarray:
+        """Of the last batches: mirroring evens each class with its image."""
+        counts = np.bincount(labels, minlength=len(self.signal.classes))
+        images = counts[mirrored_classes(self.signal.classes)] if self.mirror == 1 else counts
+        return (counts + images) / 2
+
+
+class Augmenter:
+    """Changed copies of filtered `[trials, channels, samples]`.
+
+    Segments are exchanged only between trials of one class and one of `people`.
+    """
+
+    def __init__(
         self,
+        changes: Changes,
         windows: np.ndarray,
         labels: np.ndarray,
-        signal: SignalInfo,
-        classes: Sequence[str],
+        people: np.ndarray,
         rng: np.random.Generator,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Changed copies of filtered `[trials, channels, samples]` and of their class numbers."""
-        count, channels, samples = windows.shape
-        if self.mirror:
-            turned = rng.random((count,)) < 0.5
-            images = windows[:, mirrored_channels(signal.channels)]
-            windows = np.where(turned[:, None, None], images, windows)
-            labels = np.where(turned, np.take(mirrored_classes(classes), labels), labels)
-        if most := round(self.time_shift * signal.sampling_rate):
-            padded = np.pad(windows, ((0, 0), (0, 0), (most, most)), mode="reflect")
-            firsts = rng.integers(2 * most + 1, size=(count,))
-            windows = np.stack([padded[i, :, f : f + samples] for i, f in enumerate(firsts)])
-        if self.noise:
-            sizes = self.noise * windows.std(axis=2, keepdims=True)
-            windows = windows + sizes * rng.standard_normal(windows.shape, np.float32)
-        if self.channel_dropout:
+    ) -> None:
+        self.changes, self.windows, self.labels, self.rng = changes, windows, labels, rng
+        kinds = people * (labels.max() + 1) + labels
+        self._order = np.argsort(kinds, kind="stable")
+        self._first, self._end = (
+            np.searchsorted(kinds[self._order], kinds, side) for side in ("left", "right")
+        )
+        if changes.mirror:
+            self._across = mirrored_channels(changes.signal.channels)
+            self._images = np.array(mirrored_classes(changes.signal.classes))
+
+    def batch(self, rows: np.ndarray, done: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """The trials `rows` and their class numbers, when the share `done` of the steps is over."""
+        changes, rng = self.changes, self.rng
+        windows, labels = self._recombined(rows), self.labels[rows]
+        count, channels, _ = windows.shape
+        if done < changes.mirror:
+            turned = rng.random(count) < 0.5
+            windows[turned] = windows[turned][:, self._across]
+            labels = np.where(turned, self._images[labels], labels)
+        self._shift(windows)
+        if changes.channel_mixing:
+            mixing = rng.standard_normal((count, channels, channels), np.float32)
+            mixing *= changes.channel_mixing / channels**0.5
+            windows = (np.eye(channels, dtype=np.float32) + mixing) @ windows
+        if changes.sign_flip:
+            windows[rng.random(count) < 0.5] *= -1
+        if changes.noise:
+            sizes = changes.noise * windows.std(axis=2, keepdims=True)
+            windows += sizes * rng.standard_normal(windows.shape, np.float32)
+        if changes.channel_dropout:
             draws = rng.random((count, channels, 1))
-            windows = windows * (
-                draws >= draws.max(1, keepdims=True).clip(max=self.channel_dropout)
-            )
+            windows *= draws >= draws.max(1, keepdims=True).clip(max=changes.channel_dropout)
         return windows, labels
+
+    def _recombined(self, rows: np.ndarray) -> np.ndarray:
+        """In half of the trials, each later segment comes from the same time of another."""
+        windows = self.windows[rows]
+        mixed = np.flatnonzero(self.rng.random(len(rows)) < 0.5)
+        edges = np.linspace(0, windows.shape[2], self.changes.segments + 1).astype(int)
+        for first, end in pairwise(edges[1:]):
+            places = self.rng.integers(self._first[rows[mixed]], self._end[rows[mixed]])
+            windows[mixed, :, first:end] = self.windows[self._order[places], :, first:end]
+        return windows
+
+    def _shift(self, windows: np.ndarray) -> None:
+        rate, samples = self.changes.signal.sampling_rate, windows.shape[2]
+        if most := round(self.changes.circular_shift * rate):
+            for window in windows:
+                window[:] = np.roll(window, self.rng.integers(-most, most + 1), axis=1)
+        if most := round(self.changes.time_shift * rate):
+            padded = np.pad(windows, ((0, 0), (0, 0), (most, most)), mode="reflect")
+            for index, first in enumerate(self.rng.integers(2 * most + 1, size=len(windows))):
+                windows[index] = padded[index, :, first : first + samples]

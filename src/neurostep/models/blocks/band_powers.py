@@ -17,7 +17,7 @@ from neurostep.export import ops
 from neurostep.export.estimators import FixedStep, through
 from neurostep.export.graph import Array
 from neurostep.models.base import PipelineModel
-from neurostep.models.blocks.bands import Band, Bands, band_terms
+from neurostep.models.blocks.bands import Band, Bands, Stretch, band_terms
 from neurostep.models.blocks.banked import BankedModel
 from neurostep.runtime.errors import NeuroStepError
 
@@ -26,15 +26,22 @@ _FLOOR = 1e-6  # uV squared; keeps a flat channel finite
 
 
 class LogBandPowers(FixedStep):
-    """`[trials, channels, samples]` to `[trials, bands * channels]`."""
+    """`[trials, channels, samples]` to `[trials, stretches * bands * channels]`."""
 
-    def __init__(self, rate: float, bands: Sequence[Band]) -> None:
+    def __init__(
+        self, rate: float, bands: Sequence[Band], stretches: Sequence[Stretch | None] = (None,)
+    ) -> None:
         self.rate = rate
         self.bands = bands
+        self.stretches = stretches
 
     def transform(self, X: Array) -> Array:
         samples = X.shape[2]
-        terms = (ops.project(X, band_terms(samples, self.rate, band, None)) for band in self.bands)
+        terms = (
+            ops.project(X, band_terms(samples, self.rate, band, stretch))
+            for stretch in self.stretches
+            for band in self.bands
+        )
         powers = ops.join([ops.total(own * own, 2, keep=False) for own in terms])
         return ops.log(powers / samples + _FLOOR)
 

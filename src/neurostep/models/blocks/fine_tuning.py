@@ -12,8 +12,6 @@ from neurostep.models.blocks.covariance import whitening_matrix
 from neurostep.models.blocks.lightning import CHECKPOINT_VERSION
 from neurostep.runtime.errors import NeuroStepError
 
-RATE_SHARE = 0.1  # of the learning rate
-
 
 def stored_state(base: Base) -> dict[str, Any]:
     with base.reading():
@@ -59,3 +57,10 @@ def inheriting(
             "The base's network has other sizes. Give the model the keys that the base had."
         ) from error
     return network
+
+
+def keep_batch_statistics(network: torch.nn.Module) -> None:
+    """Those of the base's many trials are better than those of a person's few."""
+    for layer in network.modules():
+        if isinstance(layer, torch.nn.BatchNorm1d | torch.nn.BatchNorm2d):
+            layer.eval()

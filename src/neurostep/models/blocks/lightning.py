@@ -1,78 +1,123 @@
 """The one Lightning module that trains every network."""
 
+import copy
 import logging
+import math
 import tempfile
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from pytorch_lightning.loggers import CSVLogger, Logger, TensorBoardLogger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from torch import distributed, nn
-from torch.utils.data import BatchSampler, DataLoader, RandomSampler, TensorDataset
+from torch.nn import functional
 
 from neurostep.models.base import Logs
+from neurostep.models.blocks.recipe import Budget, Recipe
 from neurostep.runtime.errors import NeuroStepError
 
-CHECKPOINT_VERSION = 1
-Examples = tuple[np.ndarray, np.ndarray]  # float32 inputs, class numbers
-Preparation = Callable[[np.ndarray, np.ndarray], Examples]
-
-
-@dataclass(frozen=True)
-class Schedule:
-    learning_rate: float
-    weight_decay: float
-    batch_size: int
-    max_epochs: int
-    patience: int
-    accelerator: str
+CHECKPOINT_VERSION = 2
+Examples = tuple[np.ndarray, ...]  # the arguments of the network, and then class numbers
+_CHUNK = 256
 
 
 class Classifier(pl.LightningModule):
-    """Adam on weighted cross-entropy.
+    """AdamW on weighted cross-entropy.
 
     A network may have `penalty()`, which is added once an epoch, and `constrain_weights()`.
+
+    The whole fit is one of Lightning's epochs, and this module counts the passes over the trials.
+    With 30 trials a pass is two steps, and Lightning's work between epochs would outweigh them.
     """
 
     def __init__(
-        self, network: nn.Module, class_weights: torch.Tensor, schedule: Schedule, trials: int
+        self,
+        network: nn.Module,
+        recipe: Recipe,
+        budget: Budget,
+        class_weights: np.ndarray,
+        validation: Examples | None,
     ) -> None:
         super().__init__()
-        self.network = network
-        self.loss = nn.CrossEntropyLoss(class_weights)
-        self.schedule, self.trials = schedule, trials
-        self.history: dict[str, list[float]] = {"training_loss": [], "validation_loss": []}
+        self.network, self.recipe, self.budget = network, recipe, budget
+        self.class_weights = nn.Buffer(torch.tensor(class_weights).float(), persistent=False)
+        self.validation = validation
+        self.history: dict[str, list[float]] = {}
+        self.best: dict[str, Any] = {}  # the epoch with the lowest validation loss
+        self._losses: list[torch.Tensor] = []
 
     def training_step(self, batch: list[torch.Tensor]) -> torch.Tensor:
-        loss = self.loss(self.network(batch[0]), batch[1])
-        self.log("training_loss", loss, on_step=False, on_epoch=True, batch_size=len(batch[1]))
+        for group in self.trainer.optimizers[0].param_groups:
+            group["lr"] = self.budget.rate_at(self.global_step)
+        *inputs, labels = batch
+        scores, smoothing = self.network(*inputs), self.recipe.label_smoothing
+        # torch's own smoothing would give a heavy class a share of every trial.
+        losses = functional.cross_entropy(
+            scores, labels, reduction="none", label_smoothing=smoothing
+        )
+        weights = self.class_weights[labels]  # whose mean over the training trials is one
+        loss = losses @ weights / len(labels)
+        self._losses.append(loss.detach())
         penalty = getattr(self.network, "penalty", None)
-        return loss + penalty() / self.trials if penalty else loss
-
-    def validation_step(self, batch: list[torch.Tensor]) -> None:
-        loss = self.loss(self.network(batch[0]), batch[1])
-        self.log("validation_loss", loss, batch_size=len(batch[1]))
-
-    def on_train_epoch_end(self) -> None:
-        for name, losses in self.history.items():
-            losses.append(float(self.trainer.callback_metrics[name]))
+        trials = self.budget.batch_size * self.budget.steps_per_epoch
+        return loss + penalty() / trials if penalty else loss
 
     def on_train_batch_end(self, *_: Any) -> None:
         if constrain := getattr(self.network, "constrain_weights", None):
             constrain()
-
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["format_version"] = CHECKPOINT_VERSION
+        if len(self._losses) == self.budget.steps_per_epoch or (
+            self.global_step == self.budget.steps
+        ):
+            self._end_epoch()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        rate, decay = self.schedule.learning_rate, self.schedule.weight_decay
-        return torch.optim.AdamW(self.parameters(), lr=rate, weight_decay=decay, foreach=True)
+        is_fused = self.device.type in ("cpu", "cuda")
+        decay = self.recipe.weight_decay
+        return torch.optim.AdamW(self.parameters(), weight_decay=decay, fused=is_fused)
+
+    def checkpoint(self) -> dict[str, Any]:
+        """The weights as they are now, with the keys of Lightning's checkpoints."""
+        return {
+            "state_dict": {
+                name: own.cpu() for name, own in copy.deepcopy(self.state_dict()).items()
+            },
+            "epoch": len(self.history["training_loss"]) - 1,
+            "global_step": self.global_step,
+            "pytorch-lightning_version": pl.__version__,
+        }
+
+    def _end_epoch(self) -> None:
+        losses = {"training_loss": float(torch.stack(self._losses).mean())}
+        self._losses.clear()
+        if self.validation:  # the leader's, so that workers who share the fit stop together
+            losses["validation_loss"] = self.trainer.strategy.broadcast(self._validation_loss())
+        for name, loss in losses.items():
+            self.history.setdefault(name, []).append(loss)
+        epoch = len(self.history["training_loss"]) - 1
+        if self.logger:
+            self.logger.log_metrics(losses | {"epoch": epoch}, self.global_step - 1)
+        if not self.validation:
+            return
+        watched = self.history["validation_loss"]
+        if watched[-1] < (watched[self.best["epoch"]] if self.best else math.inf):
+            self.best = self.checkpoint()
+        elif epoch - self.best.get("epoch", 0) >= (self.recipe.patience or math.inf):
+            self.trainer.should_stop = True
+
+    @torch.no_grad()
+    def _validation_loss(self) -> float:
+        assert self.validation
+        modes = [(layer, layer.training) for layer in self.network.modules()]
+        self.network.eval()
+        inputs, labels = (torch.from_numpy(array).to(self.device) for array in self.validation)
+        scores = torch.cat([self.network(part) for part in inputs.split(_CHUNK)])
+        for layer, is_training in modes:
+            layer.training = is_training
+        return float(functional.cross_entropy(scores, labels, self.class_weights))
 
 
 def _place() -> tuple[int, int]:
@@ -82,68 +127,60 @@ def _place() -> tuple[int, int]:
     return 0, 1
 
 
-def _batches(
-    examples: Examples, size: int, shuffle: bool, prepare: Preparation | None = None
-) -> DataLoader[Any]:
-    data = TensorDataset(*(torch.from_numpy(array) for array in examples))
-    # Even batches: a last one of a trial or two would upset batch normalisation.
-    size = -(-len(data) // -(-len(data) // size))
-    # Alone, it draws from torch's own generator; shared, dropout would put that out of step.
-    alike = torch.Generator().manual_seed(torch.initial_seed()) if _place()[1] > 1 else None
-    order = RandomSampler(data, generator=alike) if shuffle else range(len(data))
-    sampler = BatchSampler(order, size, drop_last=shuffle and len(data) % size == 1)
+class Batches:
+    """Those of a whole fit. Workers that share it draw the same, and each takes its part.
 
-    # Workers that share a fit draw the same batches, and each takes its part of every one.
-    rank, workers = _place() if shuffle else (0, 1)
-
-    def finish(batch: Any) -> list[torch.Tensor]:
-        arrays = [part.numpy()[rank % len(part) :: workers] for part in batch]
-        return [torch.from_numpy(part) for part in (prepare(*arrays) if prepare else arrays)]
-
-    return DataLoader(data, sampler=sampler, batch_size=None, collate_fn=finish)
-
-
-def train_network(
-    network: nn.Module,
-    training: Examples,
-    validation: Examples,
-    schedule: Schedule,
-    *,
-    class_weights: np.ndarray,
-    prepare: Preparation | None,
-    logs: Logs | None,
-) -> dict[str, Any]:
-    """Leave `network` with the weights of its best epoch, and return that epoch's checkpoint.
-
-    `prepare` makes the network's input from each training batch.
+    `examples` is given the numbers of a batch's trials, and the share of the steps that is over.
     """
-    module = Classifier(network, torch.tensor(class_weights).float(), schedule, len(training[1]))
+
+    def __init__(
+        self, examples: Callable[[np.ndarray, float], Examples], trials: int, budget: Budget
+    ) -> None:
+        self.examples, self.trials, self.budget = examples, trials, budget
+        self.seed = torch.initial_seed()
+
+    def __len__(self) -> int:
+        return self.budget.steps
+
+    def __iter__(self) -> Iterator[list[torch.Tensor]]:
+        rng, (rank, workers) = np.random.default_rng([self.seed, 1]), _place()
+        epoch: list[np.ndarray] = []
+        for step in range(len(self)):
+            epoch = epoch or np.array_split(
+                rng.permutation(self.trials), self.budget.steps_per_epoch
+            )
+            rows = epoch.pop()
+            share = rows[rank::workers] if len(rows) >= 2 * workers else rows
+            yield [torch.from_numpy(array) for array in self.examples(share, step / len(self))]
+
+
+def train_network(module: Classifier, batches: Batches, logs: Logs | None) -> dict[str, Any]:
+    """Return the checkpoint of the weights with which the network is left.
+
+    They are the last, or with validation trials those of the best epoch.
+    """
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         # Advice on loader workers and logging, and deprecations between Lightning and torch.
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
         warnings.filterwarnings("ignore", message=".*LeafSpec")
-        best = ModelCheckpoint(folder, monitor="validation_loss", save_weights_only=True)
-        stopping = EarlyStopping("validation_loss", patience=schedule.patience)
-        trainer = _trainer(schedule, folder, [best, stopping], logs)
-        batches = _batches(training, schedule.batch_size, shuffle=True, prepare=prepare)
+        trainer = _trainer(module.recipe.accelerator, folder, logs)
         if rank := _place()[0]:
             torch.manual_seed(torch.initial_seed() + rank)  # dropout of its own
         try:
-            trainer.fit(module, batches, _batches(validation, 256, shuffle=False))
+            trainer.fit(module, batches)
         except SystemExit:  # how Lightning ends on Ctrl-C and, with status 0, on SIGTERM
             raise KeyboardInterrupt from None
-        if best.best_model_score is None or not best.best_model_score.isfinite():
-            raise NeuroStepError("The network's loss became NaN. Lower model.learning_rate.")
-        if rank:  # the leader has the checkpoint, on a disk of its own
-            return {}
-        checkpoint = torch.load(best.best_model_path, map_location="cpu", weights_only=True)
-    module.cpu().load_state_dict(checkpoint["state_dict"])
-    network.eval()
-    checkpoint["epochs_run"] = trainer.current_epoch
-    checkpoint["history"] = module.history
-    return checkpoint
+    checkpoint = module.best or module.checkpoint()
+    if not all(own.isfinite().all() for own in checkpoint["state_dict"].values()):
+        raise NeuroStepError("The network's loss became NaN. Lower model.learning_rate.")
+    module.cpu().eval().load_state_dict(checkpoint["state_dict"])
+    return checkpoint | {
+        "format_version": CHECKPOINT_VERSION,
+        "epochs_run": len(module.history["training_loss"]),
+        "history": module.history,
+    }
 
 
 def _logger(logs: Logs) -> Logger:
@@ -152,9 +189,7 @@ def _logger(logs: Logs) -> Logger:
     return TensorBoardLogger(logs.folder, name="", version="", default_hp_metric=False)
 
 
-def _trainer(
-    schedule: Schedule, folder: str, callbacks: list[pl.Callback], logs: Logs | None
-) -> pl.Trainer:
+def _trainer(accelerator: str, folder: str, logs: Logs | None) -> pl.Trainer:
     placement: dict[str, Any] = {"devices": 1}
     if _place()[1] > 1:
         from ray.train.lightning import RayDDPStrategy, RayLightningEnvironment
@@ -162,19 +197,18 @@ def _trainer(
         placement = {"strategy": RayDDPStrategy(), "plugins": [RayLightningEnvironment()]}
     try:
         return pl.Trainer(
-            accelerator=schedule.accelerator,
+            accelerator=accelerator,
             **placement,
             use_distributed_sampler=False,
-            max_epochs=schedule.max_epochs,
-            callbacks=callbacks,
+            max_epochs=1,
             default_root_dir=folder,
             deterministic="warn",
             logger=_logger(logs) if logs else False,
+            enable_checkpointing=False,
             enable_progress_bar=False,
             enable_model_summary=False,
-            num_sanity_val_steps=0,
         )
     except (MisconfigurationException, ValueError) as error:
         raise NeuroStepError(
-            f"This machine has no accelerator '{schedule.accelerator}'. Use model.accelerator=auto."
+            f"This machine has no accelerator '{accelerator}'. Use model.accelerator=auto."
         ) from error

@@ -1,80 +1,80 @@
-"""What all network decoders share: scaling, the validation split, seeding and export."""
+"""What all network decoders share: their input, seeding, the start from a base, and export."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import PositiveFloat
 from sklearn.base import clone
+from torch.nn.utils import parameters_to_vector
 
 from neurostep.export import ops
 from neurostep.export.graph import Array, Tensor
 from neurostep.export.networks import network_to_graph
-from neurostep.models.base import Model
+from neurostep.models.base import Model, SignalInfo
 from neurostep.models.blocks import fine_tuning
-from neurostep.models.blocks.augmentation import Augmentation, mirrored_classes
+from neurostep.models.blocks.augmentation import Augmentation, Augmenter, Changes
 from neurostep.models.blocks.covariance import whitening_matrix
-from neurostep.models.blocks.lightning import Examples, Schedule, train_network
+from neurostep.models.blocks.lightning import Batches, Classifier, Examples, train_network
+from neurostep.models.blocks.recipe import Recipe, Share
+from neurostep.models.blocks.spectra import at_lowest_rate, resampled
+from neurostep.runtime.alignment import RIDGE
 from neurostep.runtime.errors import unknown_name
 from neurostep.storage import atomic_path
 
-Share = Annotated[float, Field(ge=0, lt=1)]
-BatchSize = Annotated[int, Field(ge=2)]
 _CHUNK = 256
+_FEWEST_STEPS = 10  # after which a network can have left its starting weights
+_LEAST_MOVEMENT = 0.01  # of the weights, as a share of their size
+_PLENTY = 500  # trials
+_FEWEST_IN_A_DAY = 30  # trials, for a run to be normalised by itself
 
 
-def validation_mask(
-    labels: np.ndarray, groups: np.ndarray | None, share: float, seed: int
-) -> np.ndarray:
-    """Which training trials to watch for early stopping.
+class _Training(NamedTuple):
+    """The trials that a network learns from."""
 
-    Whole groups where some hold about `share` of the trials and every class; otherwise the
-    latest trials of each class.
-    """
-    classes = np.unique(labels)
-    if groups is not None:
-        names = np.random.default_rng(seed).permutation(np.unique(groups))
-        mask = np.isin(groups, names[: max(1, round(share * len(names)))])
-        sides = (np.unique(labels[side]) for side in (mask, ~mask))
-        if mask.mean() <= 1.6 * share and all(len(side) == len(classes) for side in sides):
-            return mask
-    mask = np.zeros(len(labels), bool)
-    for label in classes:
-        members = np.flatnonzero(labels == label)
-        mask[members[-max(1, round(share * len(members))) :]] = True
-    return mask
+    windows: np.ndarray  # whitened
+    features: np.ndarray  # standardised
+    labels: np.ndarray
+    people: np.ndarray
+    domains: np.ndarray
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class NetworkModel(Augmentation, Model):
-    """Subclasses give `build_network`, and `features` if the network takes more than the signal."""
+class NetworkModel(Recipe, Augmentation, Model):
+    """Subclasses give `build_network`, and `features` if the network takes more than the signal.
 
-    learning_rate: PositiveFloat = 1e-3
-    weight_decay: NonNegativeFloat = 0.0
+    A network with `recentre(inputs, domains)` normalises each person or day by itself. In
+    training it is called with each trial's domain too.
+    """
+
     dropout: Share = 0.25
-    batch_size: BatchSize = 32
-    max_epochs: PositiveInt = 100
-    patience: PositiveInt = 20
-    validation_share: Annotated[float, Field(gt=0, le=0.5)] = 0.16
-    whitening: PositiveFloat | None = 0.3  # the ridge of `whitening_matrix`; None: no whitening
-    accelerator: str = "auto"
+    # The ridge of `whitening_matrix`. None: no whitening; auto: none of an aligned signal.
+    whitening: PositiveFloat | Literal["auto"] | None = "auto"
+    skip_eyes: bool = True
     # balanced: each class counts the same; None: each trial does; or a weight for each class named
     class_weights: Literal["balanced"] | dict[str | int, PositiveFloat] | None = "balanced"
 
     dtype: ClassVar[type] = np.float32
     is_network: ClassVar[bool] = True
     takes_a_base: ClassVar[bool] = True
+    # For a network with the key `design`: that of its checkpoints of version 1.
+    first_design: ClassVar[str | None] = None
 
     @abstractmethod
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
         """A module from `[batch, channels, length]` to class scores."""
 
+    @property
+    def input_signal(self) -> SignalInfo:
+        """What `features` is given."""
+        return at_lowest_rate(self.described_signal)
+
     def features(self, x: Array) -> Array:
-        """A fixed function of each window, written with `ops`; computed once, not every epoch."""
+        """A fixed function of each whitened window, written with `ops`."""
         return x
 
     def statistics(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,6 +84,9 @@ class NetworkModel(Augmentation, Model):
             return np.zeros(1), np.median(features.std(axis=(1, 2)))
         return features.mean(axis=(0, 2))[:, None], features.std(axis=(0, 2))[:, None] + 1e-3
 
+    def usual_alignment(self, is_pooled: bool) -> Literal["euclidean"] | None:
+        return "euclidean" if is_pooled else None
+
     def check(self) -> None:
         signal = self.described_signal
         self.check_augmentation(signal, signal.classes)
@@ -91,69 +94,120 @@ class NetworkModel(Augmentation, Model):
             self._named_weights(signal.classes)
 
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
-        signal, names, base = self.described_signal, self.class_names(), self.base
-        watched = validation_mask(labels, groups, self.validation_share, self.seed)
-        schedule = Schedule(**{field.name: getattr(self, field.name) for field in fields(Schedule)})
-        ridge = self.whitening if signal.is_voltage else None
-        if base:
-            state = fine_tuning.stored_state(base)
-            stored = state["spatial"].numpy()
-            self.spatial_ = fine_tuning.spatial_matrix(
-                base, stored, signal.channels, X[~watched], ridge
-            )
-            schedule = replace(schedule, learning_rate=self.learning_rate * fine_tuning.RATE_SHARE)
-        else:
-            spatial = whitening_matrix(X[~watched], ridge) if ridge else np.eye(X.shape[1])
-            self.spatial_ = spatial.astype(np.float32)
-        features = np.concatenate(
-            [self.features(self.spatial_ @ X[i : i + _CHUNK]) for i in range(0, len(X), _CHUNK)]
-        )
-        statistics = self.statistics(features[~watched])
+        names, base = self.class_names(), self.base
+        state = fine_tuning.stored_state(base) if base else {}
+        self.shaped_ = self._shaped_like(state)
+        watched = self.set_aside(labels, groups, self.seed)
+        kept = ~watched if watched.any() else slice(None)  # a slice copies nothing
+        self.spatial_ = self._spatial_matrix(X[kept], state)
+        windows = np.concatenate([self._whitened(part) for part in _chunks(X)])
+        features = np.concatenate([self.shaped_.features(part) for part in _chunks(windows)])
+        statistics = self.shaped_.statistics(features[kept])
         self.centre_, self.scale_ = (np.asarray(value, np.float32) for value in statistics)
-        features = (features - self.centre_) / self.scale_
-        counts, rng = np.bincount(labels[~watched]), np.random.default_rng(self.seed)
-        if self.mirror:  # which evens each class with its image
-            counts = counts + counts[mirrored_classes(names)]
-        is_balanced = self.class_weights == "balanced"
-
-        def augmented(windows: np.ndarray, own: np.ndarray) -> Examples:
-            windows, own = self.augment(windows, own, signal, names, rng)
-            return self._inputs(windows), own
-
+        features -= self.centre_
+        features /= self.scale_
+        people = _numbered(self.people, len(X))
+        domains = _domains(labels, groups, people)
+        training = _Training(*(own[kept] for own in (windows, features, labels, people, domains)))
+        validation = (features[watched], labels[watched]) if watched.any() else None
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.seed)
-            shaped = clone(self).set_params(signal=base.signal) if base else self
-            build = partial(shaped.build_network, features.shape[2])
+            build = partial(self.shaped_.build_network, features.shape[2])
             self.network_ = (
                 fine_tuning.inheriting(build, base, state, names) if base else build(len(names))
             )
-            self.checkpoint_ = train_network(
-                self.network_,
-                ((X if self.augments else features)[~watched], labels[~watched]),
-                (features[watched], labels[watched]),
-                schedule,
-                class_weights=counts.mean() / counts if is_balanced else self._named_weights(names),
-                prepare=augmented if self.augments else None,
-                logs=self.logs,
-            )
+            start = parameters_to_vector(self.network_.parameters()).detach()
+            self.checkpoint_ = self._train(training, validation, names)
+        moved = parameters_to_vector(self.network_.parameters()).detach() - start
+        self.movement_ = float(moved.norm() / start.norm())
+
+    def _train(
+        self, training: _Training, validation: Examples | None, classes: tuple[str, ...]
+    ) -> dict[str, Any]:
+        network, (windows, features, labels, people, domains) = self.network_, training
+        # With new classes or few of the base's channels, its weights are no more than a start.
+        is_fine_tuning = bool(
+            self.base and self.base.covers(self.described_signal.channels, classes)
+        )
+        signal = replace(self.shaped_.input_signal, classes=classes)
+        changes = self.changes(signal, is_scarce=len(labels) < _PLENTY and not is_fine_tuning)
+        augmenter = Augmenter(changes, windows, labels, people, np.random.default_rng(self.seed))
+        recentre = getattr(network, "recentre", None)
+
+        def examples(rows: np.ndarray, done: float) -> Examples:
+            if changes == Changes(signal):  # none, so that the features hold
+                inputs, own = features[rows], labels[rows]
+            else:
+                changed, own = augmenter.batch(rows, done)
+                inputs = self._standardised(changed)
+            return (inputs, domains[rows], own) if recentre else (inputs, own)
+
+        if is_fine_tuning:
+            fine_tuning.keep_batch_statistics(network)
+        if recentre:
+            recentre(torch.from_numpy(features), torch.from_numpy(domains))
+        budget = self.budget(len(labels), is_fine_tuning)
+        weights = self._class_weights(changes.class_counts(labels), classes)
+        module = Classifier(network, self, budget, weights, validation)
+        checkpoint = train_network(module, Batches(examples, len(labels), budget), self.logs)
+        if recentre:  # a new window's domain is not known, so it gets the mean of all
+            recentre(torch.from_numpy(features), torch.from_numpy(0 * domains))
+        return checkpoint
 
     def probabilities(self, x: Array) -> Array:
+        return ops.softmax(self.through_module(self.network_, x))
+
+    def through_module(self, module: torch.nn.Module, x: Array) -> Array:
+        """Filtered windows through the network, or through its first layers."""
+        inputs = self._standardised(self._whitened(x))
         if isinstance(x, Tensor):
-            return ops.softmax(network_to_graph(self.network_, self._inputs(x)))
+            return network_to_graph(module, inputs)
         with torch.no_grad():
-            return ops.softmax(self.network_(torch.from_numpy(self._inputs(x))).numpy())
+            return module(torch.from_numpy(inputs)).numpy()
 
     def history(self) -> dict[str, list[float]]:
         return dict(self.checkpoint_["history"])
 
+    def has_learned(self) -> bool:
+        least = _LEAST_MOVEMENT * (self.fine_tuning_rate if self.base else 1)
+        return bool(self.checkpoint_["global_step"] >= _FEWEST_STEPS and self.movement_ >= least)
+
     def save_checkpoint(self, path: Path) -> None:
         fitted = {"spatial": self.spatial_, "centre": self.centre_, "scale": self.scale_}
-        scaling = {name: torch.tensor(value) for name, value in fitted.items()}
+        stored: dict[str, Any] = {name: torch.tensor(value) for name, value in fitted.items()}
+        stored["design"] = getattr(self.shaped_, "design", None)
         with atomic_path(path) as scratch, scratch.open("wb") as file:
-            torch.save(self.checkpoint_ | scaling, file)
+            torch.save(self.checkpoint_ | stored, file)
 
-    def _inputs(self, x: Array) -> Array:
-        return (self.features(self.spatial_ @ x) - self.centre_) / self.scale_
+    def _shaped_like(self, state: dict[str, Any]) -> Self:
+        """The model that gives the network its shape: with a base's channels and design."""
+        shaped: Self = clone(self)
+        if self.base:
+            shaped.set_params(signal=self.base.signal)
+            if design := state.get("design", self.first_design):
+                shaped.set_params(design=design)
+        return shaped
+
+    def _spatial_matrix(self, X: np.ndarray, state: dict[str, Any]) -> np.ndarray:
+        signal, ridge = self.described_signal, self.whitening
+        if ridge == "auto":
+            ridge = None if signal.is_aligned else RIDGE
+        ridge = ridge if signal.is_voltage else None
+        if self.base:
+            stored = state["spatial"].numpy()
+            return fine_tuning.spatial_matrix(self.base, stored, signal.channels, X, ridge)
+        return (whitening_matrix(X, ridge) if ridge else np.eye(X.shape[1])).astype(np.float32)
+
+    def _whitened(self, x: Array) -> Array:
+        return self.spatial_ @ resampled(x, self.described_signal, self.shaped_.input_signal)
+
+    def _standardised(self, x: Array) -> Array:
+        return (self.shaped_.features(x) - self.centre_) / self.scale_
+
+    def _class_weights(self, counts: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
+        """Scaled so that the mean trial weighs one."""
+        weights = 1 / counts if self.class_weights == "balanced" else self._named_weights(classes)
+        return np.asarray(weights / np.average(weights, weights=counts))
 
     def _named_weights(self, classes: tuple[str, ...]) -> np.ndarray:
         given = self.class_weights if isinstance(self.class_weights, dict) else {}
@@ -161,3 +215,27 @@ class NetworkModel(Augmentation, Model):
         for name in weights.keys() - set(classes):
             raise unknown_name("class in model.class_weights", name, classes)
         return np.array([weights.get(name, 1.0) for name in classes])
+
+
+def _chunks(windows: np.ndarray) -> list[np.ndarray]:
+    return np.split(windows, range(_CHUNK, len(windows), _CHUNK))
+
+
+def _numbered(names: np.ndarray | None, trials: int) -> np.ndarray:
+    return np.zeros(trials, int) if names is None else np.unique(names, return_inverse=True)[1]
+
+
+def _domains(labels: np.ndarray, groups: np.ndarray | None, people: np.ndarray) -> np.ndarray:
+    """Each trial's person, or of one person its day.
+
+    Runs count as days only if each is long and holds the classes in like shares. Otherwise a
+    run's mean would be noise, or would carry its class.
+    """
+    if people.any():
+        return people
+    runs = _numbered(groups, len(labels))
+    counts = np.zeros((runs.max() + 1, labels.max() + 1))
+    np.add.at(counts, (runs, labels), 1)
+    sizes = counts.sum(axis=1, keepdims=True)
+    are_days = sizes.min() >= _FEWEST_IN_A_DAY and np.ptp(counts / sizes, axis=0).max() < 0.1
+    return runs if are_days else people

@@ -1,5 +1,6 @@
 """Welch spectra and resampling as matrix products."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,22 +11,22 @@ from neurostep.export.graph import Array
 from neurostep.models.base import SignalInfo
 from neurostep.runtime.windows import resampling_matrix, samples_at
 
-_SAMPLES_PER_CYCLE = (
-    2.5  # of the band's top: a network's kernels then span the same time at any rate
-)
+# Of the band's top: a network's kernels then span the same time at any rate.
+_SAMPLES_PER_CYCLE = 2.5
 
 
-def lowest_rate(signal: SignalInfo) -> float:
-    """The rate, in Hz, that just holds the signal's band."""
-    return min(signal.sampling_rate, _SAMPLES_PER_CYCLE * signal.band[1])
-
-
-def at_lowest_rate(x: Array, signal: SignalInfo) -> Array:
-    rate = lowest_rate(signal)
-    if rate == signal.sampling_rate:
-        return x
+def at_lowest_rate(signal: SignalInfo) -> SignalInfo:
+    """The same signal, at the rate that just holds its band."""
+    rate = min(signal.sampling_rate, _SAMPLES_PER_CYCLE * signal.band[1])
     samples = max(1, samples_at(rate, signal.samples, signal.sampling_rate))
-    return ops.project(x, resampling_matrix(signal.samples, signal.sampling_rate, samples, rate))
+    return replace(signal, sampling_rate=rate, samples=samples)
+
+
+def resampled(x: Array, signal: SignalInfo, to: SignalInfo) -> Array:
+    if to.sampling_rate == signal.sampling_rate:
+        return x
+    new = (to.samples, to.sampling_rate)
+    return ops.project(x, resampling_matrix(signal.samples, signal.sampling_rate, *new))
 
 
 def welch(x: Array, rate: float, segment: int, frequencies: np.ndarray) -> Array:
@@ -33,7 +34,7 @@ def welch(x: Array, rate: float, segment: int, frequencies: np.ndarray) -> Array
 
     Hann segments of `segment` samples overlap by at least half and cover the whole window.
     """
-    matrix = _segment_waves(x.shape[2], rate, segment, tuple(frequencies))
+    matrix = segment_waves(x.shape[2], rate, segment, tuple(frequencies))
     parts = ops.project(x, matrix)
     squares = ops.reshape(
         parts * parts, x.shape[1], matrix.shape[1] // len(frequencies), len(frequencies)
@@ -42,9 +43,10 @@ def welch(x: Array, rate: float, segment: int, frequencies: np.ndarray) -> Array
 
 
 @lru_cache(maxsize=4)
-def _segment_waves(
+def segment_waves(
     samples: int, rate: float, segment: int, frequencies: tuple[float, ...]
 ) -> np.ndarray:
+    """`[samples, k * frequencies]`. The squares of a frequency's k terms sum to its density."""
     count = int(np.ceil(2 * (samples - segment) / segment)) + 1
     taper = get_window("hann", segment)
     phase = 2 * np.pi * np.outer(np.arange(segment), frequencies) / rate

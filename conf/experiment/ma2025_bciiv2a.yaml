@@ -1,0 +1,17 @@
+# @package _global_
+# Ma et al. 2025: the four CSP methods on BCI Competition IV 2a, with both ways to four classes.
+defaults:
+  - _ma2025
+  - override /dataset: bciiv2a
+  - override /preprocess: wide
+  - override /evaluation: kfold
+
+evaluation:
+  folds: 10
+  repeats: 1
+
+hydra:
+  sweeper:
+    params:
+      model: csp_svm,wc_csp,fbcsp,sfb_csp
+      model.multiclass: ovr,ovo

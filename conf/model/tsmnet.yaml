@@ -1,0 +1,8 @@
+# TSMNet: learned covariances, normalised for each person or day (Kobler 2022).
+defaults: [_network, _self_]
+
+name: tsmnet
+_target_: neurostep.models.tsmnet.TsmNet
+sources: 16 # learned signals, whose covariance is classified
+filters: 6 # temporal kernels
+kernel_seconds: 0.2

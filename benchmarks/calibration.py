@@ -40,14 +40,18 @@ def fit(plan: Plan, trials: Trials, base: Base | None = None) -> FittedDecoder:
     return fit_decoder(trials, plan.preprocess, plan.model, 0, base=base)
 
 
+def base_without(plan: Plan, people: People, names: list[str]) -> Base:
+    model = fit(plan, join([own for name, own in people.items() if name not in names])).model
+    with tempfile.TemporaryDirectory() as folder:
+        model.save_checkpoint(file := Path(folder, "base"))
+        return Base(model.described_signal, file.read_bytes())
+
+
 def bases(plan: Plan, people: People, folds: int = FOLDS) -> Bases:
     """For each person, one that was trained on the people of the other folds."""
     found: Bases = {}
     for fold in np.array_split(np.random.default_rng(11).permutation(list(people)), folds):
-        model = fit(plan, join([own for name, own in people.items() if name not in fold])).model
-        with tempfile.TemporaryDirectory() as folder:
-            model.save_checkpoint(file := Path(folder, "base"))
-            found |= dict.fromkeys(fold.tolist(), Base(model.described_signal, file.read_bytes()))
+        found |= dict.fromkeys(fold.tolist(), base_without(plan, people, fold.tolist()))
     return found
 
 

@@ -11,13 +11,11 @@ import resource
 import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
-from sklearn.base import clone
 
 from neurostep.cli.composition import compose_runs
 from neurostep.training.cohort import Cohort
@@ -27,7 +25,7 @@ from neurostep.training.job import Job
 from neurostep.training.scoring import Experiment
 
 PEOPLE, SESSIONS, TRIALS, TRIAL_SAMPLES = 30, 4, 100, 5000
-CORES_A_NODE, EPOCHS = 8, 100
+CORES_A_NODE = 8
 
 
 def write_person(root: Path) -> None:
@@ -46,18 +44,10 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
 
 
 def fit_seconds(experiment: Experiment) -> float:
-    """Of one fold. A network's is extrapolated to EPOCHS, since on noise it would stop early."""
-
-    def once(**settings: int) -> float:
-        own = replace(experiment, model=clone(experiment.model).set_params(**settings))
-        seconds, outcome = timed(perform, own, Fit(Part("real")), 1)
-        assert not outcome.error, outcome.error
-        return seconds
-
-    if not experiment.model.is_network:
-        return min(once(), once())
-    first, six = min(once(max_epochs=1), once(max_epochs=1)), once(max_epochs=6)
-    return first + (six - first) / 5 * (EPOCHS - 1)
+    """Of one fold: the quicker of two, as the first also pays for imports."""
+    each = [timed(perform, experiment, Fit(Part("real")), 1) for _ in range(2)]
+    assert not each[0][1].error, each[0][1].error
+    return min(seconds for seconds, _ in each)
 
 
 def read(root: str, model: str) -> Job:

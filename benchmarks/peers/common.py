@@ -61,6 +61,18 @@ def accuracy_from_scratch(build: Callable[[], torch.nn.Module], file: str, seed:
     return 100 * float(np.mean(scores_of(network, data["tested"]).argmax(axis=1) == data["truth"]))
 
 
+def time_and_accuracy(classifier: Callable[[int, int], Any], file: str) -> tuple[float, float]:
+    """The median seconds of a fit, and the mean accuracy in percent, over the folds in `file`."""
+    times, scores = [], []
+    for x, y, tested, truth in zip(*np.load(file).values(), strict=True):
+        torch.manual_seed(0)
+        start = time.perf_counter()
+        fitted = classifier(*x.shape[1:]).fit(x, y)
+        times.append(time.perf_counter() - start)
+        scores.append(np.mean(fitted.predict(tested) == truth))
+    return float(np.median(times)), 100 * float(np.mean(scores))
+
+
 def answer_requests(tasks: dict[str, Any]) -> None:
     torch.set_num_threads(1)
     out, sys.stdout = sys.stdout, sys.stderr

@@ -1,6 +1,6 @@
 """NeuroStep against its peers, in turns, on the same data and one thread. Run by `make bench`.
 
-python benchmarks/peers/compare.py PEERS_PYTHON DATA [training windows start evaluation answers]
+python benchmarks/peers/compare.py PEERS_PYTHON DATA [training fit windows start evaluation answers]
 """
 
 import json
@@ -25,6 +25,7 @@ ONE_THREAD = os.environ | {
     "PYTHONWARNINGS": "ignore",
 }
 SIZES = [(64, 480, 160), (22, 1000, 250)]  # channels, samples, rate
+EPOCHS = (10, 20, 40, 80)
 THEIR_START = """
 import sys, torch
 from braindecode.models import EEGNet
@@ -81,6 +82,23 @@ def training(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
         compare(f"`{model}` epoch, {size[0]} x {size[1]}", target, *sides)
     sides = (partial(ours, "training", "psd3d", *SIZES[0], again) for again in (True, False))
     compare("`psd3d` epoch, 64 x 480", 3, *sides)
+
+
+def fit(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
+    """Each side gets the fewest EPOCHS that bring it within a point of what both can reach."""
+    ours("feet_folds", file := folder / "feet.npz", data.parent)
+    ladders = [[side("whole_fit", file, epochs) for epochs in EPOCHS] for side in (theirs, ours)]
+    goal = min(max(accuracy for _, accuracy in ladder) for ladder in ladders)
+    slow, quick = (next(t for t, accuracy in own if accuracy >= goal - 1) for own in ladders)
+    print(
+        f"| `eegnet` fit to {goal:.1f}% | {slow:.3g} s | {quick:.3g} s | {slow / quick:.1f} | 8 | |"
+    )
+    for name, ladder in zip(("braindecode", "NeuroStep"), ladders, strict=True):
+        steps = zip(EPOCHS, ladder, strict=True)
+        print(f"  {name}:", "; ".join(f"{n} epochs {t:.2f} s {a:.1f}%" for n, (t, a) in steps))
+    print(
+        "  NeuroStep's default: {:.2f} s {:.1f}%".format(*ours("whole_fit", file, None)), flush=True
+    )
 
 
 def windows(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
@@ -149,7 +167,7 @@ def answers(ours: Side, theirs: Side, folder: Path, data: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (training, windows, start, evaluation, answers)}
+    parts = {part.__name__: part for part in (training, fit, windows, start, evaluation, answers)}
     both = Side(sys.executable, "ours.py"), Side(sys.argv[1], "theirs.py")
     print("| Work | Peer | NeuroStep | Times quicker | Target | With checks |")
     with tempfile.TemporaryDirectory() as scratch:

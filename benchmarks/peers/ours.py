@@ -4,7 +4,6 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import torch
@@ -20,6 +19,7 @@ from common import (
     labels,
     noise,
     scores_of,
+    time_and_accuracy,
 )
 from scipy.signal import welch
 
@@ -27,10 +27,14 @@ from neurostep.data.simulation import CHANNELS
 from neurostep.data.trials import join
 from neurostep.export.decoder_file import export
 from neurostep.models import SignalInfo
-from neurostep.models.blocks.lightning import Classifier, Schedule, train_network
+from neurostep.models.blocks.covariance import whitening_matrix
+from neurostep.models.blocks.lightning import Batches, Classifier, train_network
 from neurostep.models.blocks.network import NetworkModel
+from neurostep.models.blocks.spectra import resampled
+from neurostep.models.eegnet import EegNet
 from neurostep.preprocessing.preprocessor import Preprocessor
 from neurostep.runtime import load_decoder
+from neurostep.runtime.alignment import RIDGE
 from neurostep.training.fit import fit_decoder
 from neurostep.training.fits import decoder_metadata
 
@@ -42,38 +46,60 @@ EPOCHS = 4
 
 
 def described(model: str, channels: int, samples: int, rate: float) -> NetworkModel:
+    """In the paper's design, which is the peer's."""
     signal = SignalInfo(tuple(CHANNELS[:channels]), rate, samples, (8, 30))
-    return plan_for(f"model={model}").model.set_params(signal=signal)
+    own = plan_for(f"model={model}").model.set_params(signal=signal)
+    return own.set_params(design="paper") if own.first_design else own
 
 
 def training(
     model: str, channels: int, samples: int, rate: float, every_epoch: bool = False
 ) -> Timer:
-    """From one epoch's end to the next, with validation and checkpoint."""
+    """The mean epoch after the first, with validation and without augmentation."""
     own, x = described(model, channels, samples, rate), noise(TRIALS, channels, samples)
-    features, y = own.features(x), labels(TRIALS)
-
-    def spectra(windows: np.ndarray, own_labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        density = welch(windows, rate, nperseg=round(rate / 2), nfft=round(rate))[1]
-        return np.log(density[..., 8 : 8 + features.shape[2]]), own_labels
+    own.set_params(batch_size=BATCH, max_epochs=EPOCHS, accelerator="cpu")
+    features, y = own.features(resampled(x, own.signal, own.input_signal)), labels(TRIALS)
 
     def timer() -> float:
-        ends = []
-        with mock.patch.object(
-            Classifier, "on_train_epoch_start", lambda _: ends.append(time.perf_counter())
-        ):
-            train_network(
-                own.build_network(features.shape[2], 2),
-                (x if every_epoch else features, y),
-                (features[:WATCHED], y[:WATCHED]),
-                Schedule(1e-3, 0, BATCH, EPOCHS, EPOCHS, "cpu"),
-                class_weights=np.ones(2),
-                prepare=spectra if every_epoch else None,
-                logs=None,
-            )
-        return float(np.mean(np.diff(ends)))
+        starts = []
+
+        def examples(rows: np.ndarray, done: float) -> tuple[np.ndarray, np.ndarray]:
+            starts.append(time.perf_counter())
+            if not every_epoch:
+                return features[rows], y[rows]
+            density = welch(x[rows], rate, nperseg=round(rate / 2), nfft=round(rate))[1]
+            return np.log(density[..., 8 : 8 + features.shape[2]]), y[rows]
+
+        network, budget = own.build_network(features.shape[2], 2), own.budget(TRIALS)
+        module = Classifier(network, own, budget, np.ones(2), (features[:WATCHED], y[:WATCHED]))
+        train_network(module, Batches(examples, TRIALS, budget), None)
+        return float(np.mean(np.diff(starts[:: budget.steps_per_epoch])))
 
     return timer
+
+
+def feet_folds(file: str, data: str) -> Timer:
+    """Writes three people's filtered windows, whitened by the training runs of each fold."""
+    task, folds = ("dataset=physionet", "dataset.task=fists_feet"), []
+    people = load(*task, f"dataset.root={data}/physionet64", "dataset.subjects=S001,S004")
+    people |= load(*task, f"dataset.root={data}/physionet64_more", "dataset.subjects=S002")
+    for trials in people.values():
+        filters = Preprocessor(plan_for().preprocess, trials, skip_eyes=True)
+        windows = filters.transform(trials.windows)
+        for held in (trials.runs == run for run in np.unique(trials.runs)):
+            x = whitening_matrix(windows[~held], RIDGE) @ windows
+            x = np.float32(x / x[~held].std())
+            folds.append((x[~held], trials.labels[~held], x[held], trials.labels[held]))
+    np.savez(file, *map(np.array, zip(*folds, strict=True)))
+    return lambda: None
+
+
+def whole_fit(file: str, epochs: int | None) -> Timer:
+    def classifier(channels: int, samples: int) -> NetworkModel:
+        signal = SignalInfo(tuple(map(str, range(channels))), RATE, samples, (8, 30))
+        return EegNet(signal=signal, whitening=None, max_epochs=epochs, accelerator="cpu")
+
+    return lambda: time_and_accuracy(classifier, file)
 
 
 def decoder_file(file: str, model: str, channels: int, count: int) -> Timer:
@@ -140,7 +166,7 @@ def people_apart(file: str, root: str) -> Timer:
 
 
 def from_scratch(file: str, seed: int) -> Timer:
-    own = described("eegnet", 16, 240, 80)
+    own = described("eegnet", 16, 240, 80).set_params(dropout=0.5)
     return lambda: accuracy_from_scratch(lambda: own.build_network(240, 2), file, seed)
 
 

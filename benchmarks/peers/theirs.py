@@ -5,6 +5,8 @@ import time
 import mne
 import numpy as np
 import torch
+from braindecode import EEGClassifier
+from braindecode.augmentation import AugmentedDataLoader, SignFlip
 from braindecode.models import EEGNet, ShallowFBCSPNet
 from common import (
     RATE,
@@ -18,6 +20,7 @@ from common import (
     labels,
     noise,
     scores_of,
+    time_and_accuracy,
 )
 from pyriemann.estimation import Covariances
 from pyriemann.geometry.distance import distance_riemann
@@ -29,16 +32,19 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
+from skorch.callbacks import LRScheduler
 
 BAND = butter(4, (8, 30), "bandpass", fs=RATE, output="sos")
 
 
-def network(model: str, channels: int, samples: int, rate: float) -> torch.nn.Module:
+def network(
+    model: str, channels: int, samples: int, rate: float, dropout: float = 0.5
+) -> torch.nn.Module:
     """EEGNet has the kernels and pools of ours at that rate."""
     if model == "shallow":
         return ShallowFBCSPNet(channels, 2, samples)
     pool = round(rate / 32)
-    sizes = {"kernel_length": round(rate / 2), "pool1_kernel_size": pool, "drop_prob": 0.5}
+    sizes = {"kernel_length": round(rate / 2), "pool1_kernel_size": pool, "drop_prob": dropout}
     sizes["depthwise_kernel_length"] = 2 * round(rate / pool / 4) + 1
     return EEGNet(channels, 2, samples, final_layer_with_constraint=True, **sizes)
 
@@ -54,6 +60,27 @@ def training(model: str, channels: int, samples: int, rate: float) -> Timer:
         return time.perf_counter() - start
 
     return timer
+
+
+def whole_fit(file: str, epochs: int) -> Timer:
+    """Their trainer, with our optimiser, rate, batches and dropout, and their sign flips."""
+
+    def classifier(channels: int, samples: int) -> EEGClassifier:
+        return EEGClassifier(
+            network("eegnet", channels, samples, RATE, dropout=0.25),
+            criterion=torch.nn.CrossEntropyLoss,
+            optimizer=torch.optim.AdamW,
+            lr=0.01,
+            batch_size=15,
+            max_epochs=epochs,
+            iterator_train=AugmentedDataLoader,
+            iterator_train__transforms=[SignFlip(0.5, random_state=0)],
+            callbacks=[LRScheduler("CosineAnnealingLR", T_max=epochs)],
+            train_split=None,
+            verbose=0,
+        )
+
+    return lambda: time_and_accuracy(classifier, file)
 
 
 def _rllfc(x: np.ndarray, k0: int) -> object:

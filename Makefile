@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 PEERS := .venv-peers
+EXTRAS := braindecode,mlflow,moabb,wandb
+# braindecode asks for torchaudio, whose CUDA libraries fail to load beside a CPU build of torch.
+AUDIO := lib/*/site-packages/torchaudio/lib/*.so
 DATA ?= $(NEUROSTEP_TEST_DATA)
 
 .PHONY: demo test lint install edge bento check-edge check-images bench
@@ -40,12 +43,12 @@ install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install $(PIP_FLAGS) --constraint constraints.txt --editable '.[dev,moabb]'
+	$(BIN)/python -m pip install $(PIP_FLAGS) --constraint constraints.txt --editable '.[dev,$(EXTRAS)]'
+	rm -f .venv/$(AUDIO)
 	touch $@
 
-# braindecode asks for torchaudio, whose CUDA libraries fail to load beside a CPU build of torch.
 $(PEERS)/installed: benchmarks/peers/requirements.txt constraints.txt
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install --constraint constraints.txt --requirement $<
-	rm -f $(PEERS)/lib/*/site-packages/torchaudio/lib/*.so
+	rm -f $(PEERS)/$(AUDIO)
 	touch $@

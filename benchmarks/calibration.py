@@ -12,46 +12,46 @@ import numpy as np
 from scipy.stats import wilcoxon
 from threadpoolctl import threadpool_limits
 
+from neurostep.config.schema import Config
 from neurostep.data.formats.kinds import is_near_eyes
 from neurostep.data.formats.reading import read_recording
 from neurostep.data.loading import load_person
 from neurostep.data.trials import Trials, join
-from neurostep.models.base import Base
+from neurostep.models.pretrained import Pretrained
 from neurostep.runtime.alignment import alignment_matrix
 from neurostep.runtime.windows import cut
-from neurostep.training.config import Plan
-from neurostep.training.fit import FittedDecoder, fit_decoder
+from neurostep.training.fitting import FittedDecoder, fit_decoder
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from helpers.datasets import plan_for
+from helpers.datasets import config_for
 
 STANDARD, FOLDS = ("csp_lda", "mdm", "fgmdm", "ts_lr"), 4
 People = dict[str, Trials]
-Bases = dict[str, Base | None]
+Bases = dict[str, Pretrained | None]
 
 
 def read(*overrides: str) -> People:
-    plan = plan_for(*overrides)
-    spec = plan.preprocess.trial_spec(plan.dataset.imagery_seconds(), [])
-    return {name: load_person(plan.dataset, name, spec) for name in plan.dataset.people()}
+    config = config_for(*overrides)
+    spec = config.preprocess.trial_spec(config.dataset.imagery_seconds(), [])
+    return {name: load_person(config.dataset, name, spec) for name in config.dataset.people()}
 
 
-def fit(plan: Plan, trials: Trials, base: Base | None = None) -> FittedDecoder:
-    return fit_decoder(trials, plan.preprocess, plan.model, 0, base=base)
+def fit(config: Config, trials: Trials, base: Pretrained | None = None) -> FittedDecoder:
+    return fit_decoder(trials, config.preprocess, config.model, 0, base=base)
 
 
-def base_without(plan: Plan, people: People, names: list[str]) -> Base:
-    model = fit(plan, join([own for name, own in people.items() if name not in names])).model
+def base_without(config: Config, people: People, names: list[str]) -> Pretrained:
+    model = fit(config, join([own for name, own in people.items() if name not in names])).model
     with tempfile.TemporaryDirectory() as folder:
         model.save_checkpoint(file := Path(folder, "base"))
-        return Base(model.described_signal, file.read_bytes())
+        return Pretrained(model.described_signal, file.read_bytes())
 
 
-def bases(plan: Plan, people: People, folds: int = FOLDS) -> Bases:
+def bases(config: Config, people: People, folds: int = FOLDS) -> Bases:
     """For each person, one that was trained on the people of the other folds."""
     found: Bases = {}
     for fold in np.array_split(np.random.default_rng(11).permutation(list(people)), folds):
-        found |= dict.fromkeys(fold.tolist(), base_without(plan, people, fold.tolist()))
+        found |= dict.fromkeys(fold.tolist(), base_without(config, people, fold.tolist()))
     return found
 
 
@@ -69,16 +69,18 @@ def splits(trials: Trials, runs: int) -> list[tuple[Trials, Trials]]:
 
 
 def beliefs(
-    plan: Plan, people: People, given: Bases | None = None, runs: int = 2, labelled: bool = True
+    config: Config, people: People, given: Bases | None = None, runs: int = 2, labelled: bool = True
 ) -> list[np.ndarray]:
     """For each person `[trials, 2]`: whether the decoder was right, and how sure it was."""
     found = []
     for name, trials in people.items():
         rows = []
         for training, tested in splits(trials, runs):
-            fitted = fit(plan, training, (given and given[name]) or None)
+            fitted = fit(config, training, (given and given[name]) or None)
             if not labelled:
-                fitted.model.adopt(fitted.preprocessor.transform(training.windows))  # type: ignore[attr-defined]
+                fitted.model.adopt(
+                    fitted.preprocessor.transform(training.windows), fitted.model.base_
+                )
             answers = fitted.predict_proba(tested.windows)
             rows.append(np.c_[answers.argmax(axis=1) == tested.labels, answers.max(axis=1)])
         found.append(np.vstack(rows))
@@ -97,12 +99,12 @@ def only(trials: Trials, rows: list[int]) -> Trials:
     )
 
 
-def moved_cap(plan: Plan, people: People, given: Bases, root: Path) -> None:
+def moved_cap(config: Config, people: People, given: Bases, root: Path) -> None:
     """A simulated change of gains and mixing in the last run. Its first minute re-centres."""
     rng, scores = np.random.default_rng(0), []
     for name, trials in people.items():
         training, tested = splits(trials, 2)[-1]
-        fitted, tested = fit(plan, training, given[name]), tested.take(tested.onsets > 60)
+        fitted, tested = fit(config, training, given[name]), tested.take(tested.onsets > 60)
         signal = read_recording(next(root.glob(f"{name}/*R12.edf"))).signal
         size, samples, rate = *tested.windows.shape[1:], trials.sampling_rate
         minute = cut(signal, np.arange(0, round(60 * rate) - samples, round(rate)), samples)
@@ -120,9 +122,9 @@ def moved_cap(plan: Plan, people: People, given: Bases, root: Path) -> None:
 
 
 def hands(root: Path) -> None:
-    auto, people = plan_for("model=auto"), read("dataset=physionet", f"dataset.root={root}")
+    auto, people = config_for("model=auto"), read("dataset=physionet", f"dataset.root={root}")
     given = bases(auto, people)
-    found = {name: beliefs(plan_for(f"model={name}"), people) for name in STANDARD}
+    found = {name: beliefs(config_for(f"model={name}"), people) for name in STANDARD}
     best = max(found, key=lambda name: accuracies(found[name]).mean())
     found |= {"auto": beliefs(auto, people), "auto, base": beliefs(auto, people, given)}
     for name, each in found.items():
@@ -149,7 +151,7 @@ def hands(root: Path) -> None:
         "0 labels, base": beliefs(auto, people, given, 1, labelled=False),
         "15 trials, base": beliefs(auto, people, given, 1),
         "15 trials": beliefs(auto, people, None, 1),
-        f"15 trials, {best}": beliefs(plan_for(f"model={best}"), people, None, 1),
+        f"15 trials, {best}": beliefs(config_for(f"model={best}"), people, None, 1),
     }
     channels = next(iter(people.values())).channels
     parts = {
@@ -160,7 +162,7 @@ def hands(root: Path) -> None:
         some = {
             name: only(own, [own.channels.index(n) for n in names]) for name, own in people.items()
         }
-        fewer[f"{part}, {best}"] = beliefs(plan_for(f"model={best}"), some)
+        fewer[f"{part}, {best}"] = beliefs(config_for(f"model={best}"), some)
         fewer[part] = beliefs(auto, some, None if part == "frontal" else given)
     for name, each in fewer.items():
         print(f"{name}: {accuracies(each).mean():.1f}")
@@ -168,7 +170,7 @@ def hands(root: Path) -> None:
 
 
 def feet(data: Path) -> None:
-    auto, standard = plan_for("model=auto"), plan_for("model=ts_lr")
+    auto, standard = config_for("model=auto"), config_for("model=ts_lr")
     everyone = read(
         "dataset=physionet", f"dataset.root={data}/physionet64", "dataset.task=fists_feet"
     )

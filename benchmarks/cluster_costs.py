@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from neurostep.cli.composition import compose_runs
-from neurostep.training.cohort import Cohort
-from neurostep.training.config import make_plan
-from neurostep.training.fits import Fit, Part, perform
+from neurostep.config.composition import compose_runs
+from neurostep.config.schema import check_config
+from neurostep.training.cross_validation import CrossValidation
 from neurostep.training.job import Job
-from neurostep.training.scoring import Experiment
+from neurostep.training.subjects import Subjects
+from neurostep.training.tasks import Part, Task, perform
 
 PEOPLE, SESSIONS, TRIALS, TRIAL_SAMPLES = 30, 4, 100, 5000
 CORES_A_NODE = 8
@@ -43,18 +43,18 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def fit_seconds(experiment: Experiment) -> float:
+def fit_seconds(validation: CrossValidation) -> float:
     """Of one fold: the quicker of two, as the first also pays for imports."""
-    each = [timed(perform, experiment, Fit(Part("real")), 1) for _ in range(2)]
+    each = [timed(perform, validation, Task(Part("real")), 1) for _ in range(2)]
     assert not each[0][1].error, each[0][1].error
     return min(seconds for seconds, _ in each)
 
 
 def read(root: str, model: str) -> Job:
     words = [f"model={model}", "dataset=zuo2025", f"dataset.root={root}", "cache=false"]
-    cohort = Cohort(plan := make_plan(compose_runs(words)[0].config))
-    ((name, trials),) = cohort.groups()
-    return Job(name, trials, lambda: cohort.near_eyes(trials), plan)
+    subjects = Subjects(config := check_config(compose_runs(words)[0].document))
+    ((name, trials),) = subjects.groups()
+    return Job(name, trials, lambda: subjects.near_eyes(trials), config)
 
 
 def main() -> None:

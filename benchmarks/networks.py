@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from calibration import People, accuracies, base_without, bases, beliefs, plan_for, read
+from calibration import People, accuracies, base_without, bases, beliefs, config_for, read
 
-from neurostep.training.fits import capped
+from neurostep.training.tasks import capped
 
 MODELS = ("eegnet", "shallow", "psd3d", "tsmnet", "atcnet")
 CHOSEN_ON = 26  # of the 52 people; none of them is among the ten with 64 channels
@@ -32,7 +32,7 @@ def main(data: Path, models: list[str]) -> None:
     feet |= physionet(data / "physionet64_more", "dataset.task=fists_feet", "dataset.subjects=S002")
     others = [name for name in people if name not in ten]
     is_new = ~np.isin(list(people), np.random.default_rng(0).permutation(others)[:CHOSEN_ON])
-    linear = [accuracies(beliefs(plan_for("model=ts_lr"), own)) for own in (people, ten, feet)]
+    linear = [accuracies(beliefs(config_for("model=ts_lr"), own)) for own in (people, ten, feet)]
 
     def row(name: str, scores: list[np.ndarray]) -> None:
         cells = [cell(scores[0][part], linear[0][part]) for part in (is_new, slice(None))]
@@ -45,12 +45,15 @@ def main(data: Path, models: list[str]) -> None:
     print("| Decoder | The 26 new people | All 52 | The ten with 64 channels | Feet:", *feet, "|")
     row("ts_lr", linear)
     for model in models:
-        plan = plan_for(f"model={model}")
+        config = config_for(f"model={model}")
         with capped(1):
-            row(model, [accuracies(beliefs(plan, own)) for own in (people, ten, feet)])
-            given = bases(plan, people), dict.fromkeys(ten, base_without(plan, people, list(ten)))
+            row(model, [accuracies(beliefs(config, own)) for own in (people, ten, feet)])
+            given = (
+                bases(config, people),
+                dict.fromkeys(ten, base_without(config, people, list(ten))),
+            )
             each = zip((people, ten), given, strict=True)
-            row(f"{model} with a base", [accuracies(beliefs(plan, *own)) for own in each])
+            row(f"{model} with a base", [accuracies(beliefs(config, *own)) for own in each])
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ permutations: 0 # shuffles for a permutation test; each costs one more evaluatio
 learning_curve: false # score again with fewer training trials
 figures: true # false: a report of tables alone
 baseline: [-1.0, 0.0] # seconds after the cue, for ERD/ERS
-logger: csv # of a network's training; or tensorboard, or null
+logger: csv # of a network's training; or tensorboard, or null; mlflow and wandb also get the scores
 
 hydra: # NeuroStep keeps its own run folder
   output_subdir: null

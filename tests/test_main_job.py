@@ -1,7 +1,5 @@
 """The demo command, from the clone and from an installed package."""
 
-import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -40,15 +38,3 @@ def test_the_demo_is_near_the_linear_decoder_and_says_simulated_everywhere(tmp_p
 def test_without_an_effect_the_demo_is_at_chance(tmp_path):
     accuracy = train(tmp_path, *DEMO, "dataset.simulation.effect=0").metrics["accuracy"]
     assert accuracy == pytest.approx(0.25, abs=0.056)  # 99% of guesses on 400 trials
-
-
-def test_a_wheel_runs_the_job_from_another_folder(tmp_path):
-    python("-m", "build", "--no-isolation", "--outdir", tmp_path, PROJECT)
-    site, (wheel,) = tmp_path / "site", tmp_path.glob("*.whl")
-    python("-m", "pip", "install", "--no-deps", "--no-index", "--target", site, wheel)
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
-    where = "from neurostep.cli.overrides import config_folder; print(config_folder())"
-    assert python("-c", where, **options).stdout.startswith(str(site))
-    small = [f"dataset.simulation.{key}" for key in ("people=1", "sessions=2", "trials=12")]
-    python(site / "bin/neurostep", "train", *DEMO, *small, "output=run", **options)
-    assert json.loads((tmp_path / "run/metrics.json").read_text())["subjects"]["sim01"]

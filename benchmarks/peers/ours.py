@@ -35,11 +35,11 @@ from neurostep.models.eegnet import EegNet
 from neurostep.preprocessing.preprocessor import Preprocessor
 from neurostep.runtime import load_decoder
 from neurostep.runtime.alignment import RIDGE
-from neurostep.training.fit import fit_decoder
-from neurostep.training.fits import decoder_metadata
+from neurostep.training.fitting import fit_decoder
+from neurostep.training.metadata import decoder_metadata
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
-from helpers.datasets import load, plan_for
+from helpers.datasets import config_for, load
 from helpers.recordings import planted_trials
 
 EPOCHS = 4
@@ -48,7 +48,7 @@ EPOCHS = 4
 def described(model: str, channels: int, samples: int, rate: float) -> NetworkModel:
     """In the paper's design, which is the peer's."""
     signal = SignalInfo(tuple(CHANNELS[:channels]), rate, samples, (8, 30))
-    own = plan_for(f"model={model}").model.set_params(signal=signal)
+    own = config_for(f"model={model}").model.set_params(signal=signal)
     return own.set_params(design="paper") if own.first_design else own
 
 
@@ -84,7 +84,7 @@ def feet_folds(file: str, data: str) -> Timer:
     people = load(*task, f"dataset.root={data}/physionet64", "dataset.subjects=S001,S004")
     people |= load(*task, f"dataset.root={data}/physionet64_more", "dataset.subjects=S002")
     for trials in people.values():
-        filters = Preprocessor(plan_for().preprocess, trials, skip_eyes=True)
+        filters = Preprocessor(config_for().preprocess, trials, skip_eyes=True)
         windows = filters.transform(trials.windows)
         for held in (trials.runs == run for run in np.unique(trials.runs)):
             x = whitening_matrix(windows[~held], RIDGE) @ windows
@@ -106,8 +106,8 @@ def decoder_file(file: str, model: str, channels: int, count: int) -> Timer:
     layout = {"channels": tuple(CHANNELS[:channels]), "sampling_rate": float(RATE)}
     trials = replace(planted_trials(count), windows=noise(count, channels, 3 * RATE), **layout)
     more = {"eegnet": ["model.max_epochs=1"], "rllfc": ["model.k=9", "model.d=4", "model.k0=5"]}
-    plan = plan_for(f"model={model}", *more.get(model, []))
-    fitted = fit_decoder(trials, plan.preprocess, plan.model, 0)
+    config = config_for(f"model={model}", *more.get(model, []))
+    fitted = fit_decoder(trials, config.preprocess, config.model, 0)
     export(fitted, trials.windows[:8], decoder_metadata(trials, fitted), Path(file))
     return lambda: None
 
@@ -158,7 +158,7 @@ def with_their_weights(file: str, channels: int, samples: int, rate: float) -> T
 def people_apart(file: str, root: str) -> Timer:
     """Writes filtered, aligned windows at 80 Hz: of 39 people to train on, and 13 to test."""
     trials = join([*load("dataset=physionet", f"dataset.root={root}").values()])
-    settings = plan_for("preprocess.resample=80", "preprocess.align=euclidean").preprocess
+    settings = config_for("preprocess.resample=80", "preprocess.align=euclidean").preprocess
     x = Preprocessor(settings, trials).transform_by_person(trials.windows, trials.subjects) / 10
     held, y = np.isin(trials.subjects, np.unique(trials.subjects)[::4]), trials.labels
     np.savez(file, x=x[~held], y=y[~held], tested=x[held], truth=y[held])

@@ -5,16 +5,14 @@ import re
 import subprocess
 import sys
 import time
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import pytest
-from pydantic import TypeAdapter
 
-from neurostep.cli.overrides import choices, config_folder
-from neurostep.training.declared import declared_types
+from neurostep.config.files import choices, config_folder
 
 from helpers.commands import attempt, refusal, succeed, train
-from helpers.datasets import plan_for
+from helpers.datasets import config_for
 from helpers.recordings import lab_folder
 
 
@@ -138,27 +136,27 @@ def test_a_window_from_before_the_cue_keeps_the_trials_that_hold_it(lab, tmp_pat
 
 
 @pytest.mark.parametrize("model", choices("model"))
-def test_the_types_read_from_a_models_source_are_those_of_its_class(model):
-    plan = plan_for(f"model={model}")
-    declared = declared_types(plan.config["model"]["_target_"])
-    for field in fields(plan.model):
-        if field.name != "signal":
-            assert (
-                TypeAdapter(declared[field.name]).json_schema()
-                == TypeAdapter(field.type).json_schema()
-            )
+def test_each_key_of_each_model_is_explained_with_its_default(model):
+    keys = json.loads(succeed("models", model, "--json").out)["keys"]
+    usual = config_for(f"model={model}").settings_of("model")
+    assert {name: own["default"] for name, own in keys.items()} == usual
+    assert all(own["meaning"].endswith(".") for own in keys.values())
+
+
+def test_help_explains_the_keys_of_the_model_that_is_named():
+    assert "model.C=1.0\n      The inverse of" in succeed("train", "model=ts_lr", "--help").out
+    assert "Did you mean ts_lr?" in refusal("models", "ts_lt")
 
 
 @pytest.mark.parametrize(
     "word",
     [
-        "model.learning_rate=-1",
         "preprocess.band=[30,8]",
         "model.x=1",
         "-m model=eegnet,ts_lr seed=x",
     ],
 )
-def test_a_mistake_is_answered_before_any_slow_import(word):
+def test_a_mistake_in_no_value_of_a_model_is_answered_before_any_slow_import(word):
     code = (
         "import sys; from neurostep.cli.main import main; assert main(sys.argv[1:]) == 1;"
         "assert not {'torch', 'sklearn', 'mne', 'pandas', 'scipy.signal'} & set(sys.modules)"

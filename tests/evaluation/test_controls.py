@@ -6,10 +6,10 @@ import pytest
 from neurostep.evaluation import controls
 from neurostep.evaluation.blocks import block_numbers
 from neurostep.evaluation.scores import HeldOut, person_scores
-from neurostep.training.scoring import Experiment
+from neurostep.training.cross_validation import CrossValidation
 
 from helpers.commands import inspect, physionet, succeed, train
-from helpers.datasets import held_out, load, plan_for
+from helpers.datasets import config_for, held_out, load
 from helpers.recordings import CHANNELS, lab_folder, planted_trials, recording_of
 
 CSP = ("model=csp_lda", "controls=true")
@@ -90,7 +90,7 @@ def test_without_controls_the_score_is_called_unchecked(lab, tmp_path):
 
 def test_a_leak_shows_in_the_shuffled_control(lab, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        Experiment, "fit", lambda self, *_, fit=Experiment.fit: fit(self, self.trials)
+        CrossValidation, "fit", lambda self, *_, fit=CrossValidation.fit: fit(self, self.trials)
     )
     run = train(tmp_path, "model=random_forest", "model.trees=20", "controls=true", *lab)
     assert finding(run.metrics, "shuffled")["level"] == "alarm"
@@ -181,14 +181,14 @@ def test_a_window_before_the_cue_is_a_caution(lab, tmp_path):
 
 def test_blocks_of_one_class_count_as_one_trial_each():
     """Noise with a gain of its own in each of eight blocks, and no class in it."""
-    plan, passed = plan_for("model=mdm"), 0
+    config, passed = config_for("model=mdm"), 0
     for seed in range(20):
         rng, runs = np.random.default_rng(seed), np.arange(120) // 15
         windows = rng.normal(0, 10, (120, 8, 64)) * rng.lognormal(0, 0.3, (8, 8, 1))[runs]
         labels = rng.permutation(np.arange(8) % 2)[runs]
         layout = {"windows": np.float32(windows), "runs": runs.astype(str), "labels": labels}
         scores = person_scores(
-            held_out(Experiment.of(replace(planted_trials(120), **layout), plan))
+            held_out(CrossValidation.of(replace(planted_trials(120), **layout), config))
         )
         assert (scores["n_trials"], scores["n_independent"]) == (120, 8)
         passed += controls.chance_finding([scores]).level == "passed"
@@ -201,8 +201,8 @@ def test_blocks_of_one_class_count_as_one_trial_each():
 )
 def test_the_searches_are_at_chance_on_shuffled_labels(model, real_data):
     """The best of eight bands, if picked by its test score, reaches 63% here."""
-    plan, hits = plan_for(*model.split()), []
+    config, hits = config_for(*model.split()), []
     for trials in load(*physionet(real_data / "physionet16"), "preprocess=trial").values():
-        held = held_out(Experiment.of(trials, plan).shuffled(0))
+        held = held_out(CrossValidation.of(trials, config).shuffled(0))
         hits.extend(held.probabilities.argmax(axis=1) == held.true)
     assert np.mean(hits) == pytest.approx(0.5, abs=0.035)

@@ -1,30 +1,26 @@
 """Trials as a run would load them."""
 
-import hydra
-from omegaconf import OmegaConf
-
-from neurostep.cli.overrides import config_folder, hydra_override
+from neurostep.config.files import compose
+from neurostep.config.overrides import hydra_override
+from neurostep.config.schema import check_config
 from neurostep.data.loading import load_person
-from neurostep.training.config import make_plan
 
 
-def plan_for(*words):
-    with hydra.initialize_config_dir(str(config_folder()), version_base="1.3"):
-        config = hydra.compose("config", [hydra_override(word, False) for word in words])
-    return make_plan(OmegaConf.to_container(config))
+def config_for(*words):
+    return check_config(compose([hydra_override(word, False) for word in words]))
 
 
 def load(*words):
     """Person to trials."""
-    plan = plan_for("model=csp_lda", *words)
-    people = plan.dataset.people()
-    spec = plan.preprocess.trial_spec(plan.dataset.imagery_seconds(), [])
-    return {name: load_person(plan.dataset, name, spec, plan.general.cache) for name in people}
+    config = config_for("model=csp_lda", *words)
+    people = config.dataset.people()
+    spec = config.preprocess.trial_spec(config.dataset.imagery_seconds(), [])
+    return {name: load_person(config.dataset, name, spec, config.cache) for name in people}
 
 
 def class_names(trials):
     return [trials.classes[label] for label in trials.labels]
 
 
-def held_out(experiment):
-    return experiment.held_out([experiment.answer(split) for split in experiment.splits])
+def held_out(validation):
+    return validation.held_out([validation.answer(split) for split in validation.splits])

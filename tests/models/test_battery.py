@@ -8,16 +8,16 @@ import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from neurostep.cli.overrides import choices
+from neurostep.config.files import choices
 from neurostep.evaluation.scores import person_scores
 from neurostep.evaluation.splits import Split
 from neurostep.export.decoder_file import build_model
 from neurostep.runtime import NeuroStepError
 from neurostep.runtime.decoder import open_session, run_session
-from neurostep.training.fit import fit_decoder
-from neurostep.training.scoring import Experiment
+from neurostep.training.cross_validation import CrossValidation
+from neurostep.training.fitting import fit_decoder
 
-from helpers.datasets import held_out, plan_for
+from helpers.datasets import config_for, held_out
 from helpers.recordings import headset_trials, planted_trials
 
 
@@ -35,15 +35,15 @@ FROM_BAND_POWERS = ("random_forest", "knn", "svm", "naive_bayes")
 
 def plan_of(name, effort=None, *words):
     """With the default settings, or with at most `effort` steps or generations."""
-    plan = plan_for(f"model={name}", *words)
-    keys = {"steps", "generations"} & plan.model.get_params().keys() if effort else ()
-    plan.model.set_params(**dict.fromkeys(keys, effort))
-    return plan
+    config = config_for(f"model={name}", *words)
+    keys = {"steps", "generations"} & config.model.get_params().keys() if effort else ()
+    config.model.set_params(**dict.fromkeys(keys, effort))
+    return config
 
 
 def fit(name, trials=TRAINING, seed=0, effort=None):
-    plan = plan_of(name, effort)
-    return fit_decoder(trials, plan.preprocess, plan.model, seed)
+    config = plan_of(name, effort)
+    return fit_decoder(trials, config.preprocess, config.model, seed)
 
 
 def accuracy(fitted, trials=HELD_OUT):
@@ -83,7 +83,7 @@ def answers(graph):
 
 
 def test_its_class_and_its_config_have_the_same_defaults(name):
-    configured = plan_for(f"model={name}").model
+    configured = config_for(f"model={name}").model
     assert configured.get_params() == type(configured)().get_params()
 
 
@@ -96,7 +96,7 @@ def score_on_noise(name, leaks=False):
     noise = np.random.default_rng(5).normal(0, 10, TRAINING.windows.shape).astype(np.float32)
     trials, last = replace(TRAINING, windows=noise), np.arange(len(TRAINING)) >= 40
     splits = [Split(~last | leaks, last)]
-    experiment = replace(Experiment.of(trials, plan_of(name, 60)), splits=splits)
+    experiment = replace(CrossValidation.of(trials, plan_of(name, 60)), splits=splits)
     return person_scores(held_out(experiment))["accuracy"]
 
 
@@ -172,9 +172,9 @@ def test_two_trials_a_class_are_enough_to_run(name):
 
 @pytest.mark.parametrize("trials", [one_channel(planted_trials(40, samples=128)), headset_trials()])
 def test_it_serves_one_channel_and_a_headsets_rows_or_says_why_not(name, trials):
-    plan = plan_of(name, 2, *["preprocess=rows"] * (trials.unit != "uV"))
+    config = plan_of(name, 2, *["preprocess=rows"] * (trials.unit != "uV"))
     try:
-        fitted = fit_decoder(trials, plan.preprocess, plan.model, 0)
+        fitted = fit_decoder(trials, config.preprocess, config.model, 0)
     except NeuroStepError as error:
         assert name not in (*FROM_BAND_POWERS, "cnn1d", "cnn1d_lstm")
         assert "use " in str(error).lower()
@@ -186,8 +186,8 @@ def test_it_serves_one_channel_and_a_headsets_rows_or_says_why_not(name, trials)
 def test_band_powers_are_learned_from_one_channel_and_from_a_headset(model):
     training, tested = (one_channel(planted_trials(60, seed=seed)) for seed in (0, 1))
     assert accuracy(fit(model, training), tested) > 0.9
-    plan = plan_for(f"model={model}", "preprocess=rows", "preprocess.filter=savgol")
-    fitted = fit_decoder(headset_trials(), plan.preprocess, plan.model, 0)
+    config = config_for(f"model={model}", "preprocess=rows", "preprocess.filter=savgol")
+    fitted = fit_decoder(headset_trials(), config.preprocess, config.model, 0)
     assert accuracy(fitted, headset_trials(seed=1)) > 0.9
     assert_exports(fitted, headset_trials(seed=1))
 

@@ -29,9 +29,9 @@ from neurostep.models.src import Src, sparse_code
 from neurostep.models.twfb import Twfb
 from neurostep.models.wc_csp import WcCsp
 from neurostep.runtime import NeuroStepError
-from neurostep.training.fit import fit_decoder
+from neurostep.training.fitting import fit_decoder
 
-from helpers.datasets import plan_for
+from helpers.datasets import config_for
 from helpers.recordings import CHANNELS, RATE, planted_trials, planted_windows
 
 SEEDS = st.integers(0, 1000)
@@ -223,7 +223,10 @@ def test_a_grid_search_can_fix_rllfcs_parameters():
 
 @pytest.mark.parametrize("domain", ["time", "frequency", "time_frequency"])
 def test_each_domain_learns_and_exports(domain):
-    plan, tested = plan_for("model=domain_svm", f"model.domain={domain}"), planted_trials(seed=1)
-    fitted = fit_decoder(planted_trials(), plan.preprocess, plan.model, 0)
+    config, tested = (
+        config_for("model=domain_svm", f"model.domain={domain}"),
+        planted_trials(seed=1),
+    )
+    fitted = fit_decoder(planted_trials(), config.preprocess, config.model, 0)
     assert np.mean(fitted.predict_proba(tested.windows).argmax(axis=1) == tested.labels) > 0.9
     checked_file(fitted, tested.windows, {})  # which raises if the graph differs

@@ -15,10 +15,10 @@ from neurostep.models.cnn1d import Cnn1d
 from neurostep.models.psd3d import Psd3d
 from neurostep.models.sbcnn import BayesianConv
 from neurostep.models.shallow import Shallow
-from neurostep.training.fit import fit_decoder
+from neurostep.training.fitting import fit_decoder
 
 from helpers.commands import refusal
-from helpers.datasets import plan_for
+from helpers.datasets import config_for
 from helpers.recordings import planted_trials
 
 SIGNAL = SignalInfo(("C3", "Cz", "C4"), 100.0, 100, (8, 30))
@@ -26,8 +26,8 @@ WINDOWS = np.random.default_rng(0).normal(size=(400, 3, 100)).astype(np.float32)
 
 
 def fit(trials, *words, model="cnn1d"):
-    plan = plan_for(f"model={model}", *words)
-    return fit_decoder(trials, plan.preprocess, plan.model, 0)
+    config = config_for(f"model={model}", *words)
+    return fit_decoder(trials, config.preprocess, config.model, 0)
 
 
 def test_mirroring_teaches_a_side_that_was_never_recorded():

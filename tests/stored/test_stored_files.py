@@ -12,10 +12,10 @@ from neurostep.data.formats.reading import read_recording
 from neurostep.data.trials import join
 from neurostep.runtime import load_decoder
 from neurostep.studio.visits import Visit
-from neurostep.training.fit import fit_decoder
+from neurostep.training.fitting import fit_decoder
 
 from helpers.commands import predict, succeed, train
-from helpers.datasets import load, plan_for
+from helpers.datasets import config_for, load
 from helpers.recordings import planted_recording
 
 
@@ -71,8 +71,8 @@ def test_a_stored_network_is_rebuilt_whole_and_is_fine_tuned(name, lab):
     ann, bob = load(*words).values()
 
     def fitted(trials, *more):
-        plan = plan_for(f"model={name.partition('-')[0]}", f"base={folder}", *words, *more)
-        return fit_decoder(trials, plan.preprocess, plan.model, 0, base=plan.base)
+        config = config_for(f"model={name.partition('-')[0]}", f"base={folder}", *words, *more)
+        return fit_decoder(trials, config.preprocess, config.model, 0, base=config.pretrained)
 
     assert np.mean(fitted(ann).predict_proba(bob.windows).argmax(axis=1) == bob.labels) > 0.9
     # Unmoved, and with the base's own scaling, it answers as the base's decoder file does.

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from neurostep.cli.overrides import config_folder
+from neurostep.config.files import config_folder
 from neurostep.devices.guard import Guard
 from neurostep.live.cues import Cues
 from neurostep.live.tally import Tally
 from neurostep.runtime import NeuroStepError
 from neurostep.runtime.decisions import Rule
 from neurostep.runtime.stream import Answer
-from neurostep.studio import coach
+from neurostep.studio import readiness
 from neurostep.studio.playback import Playback
 from neurostep.studio.protocols import find_protocols
 
@@ -66,15 +66,17 @@ def test_feedback_counts_neither_a_pause_nor_an_abandoned_trial():
 def test_a_failed_training_keeps_the_earlier_decoder():
     good = {"kind": "usable", "decoder": "run-1/a.onnx", "warnings": []}
     failed = {"kind": "failed", "sentence": "Training failed. Interrupted.", "warnings": []}
-    kept = coach.latest(good, failed)
+    kept = readiness.latest(good, failed)
     assert kept["decoder"] == good["decoder"]
     assert "Interrupted" in kept["warnings"][0]
-    assert (coach.latest(None, failed), coach.latest(kept, good)) == (failed, good)
+    assert (readiness.latest(None, failed), readiness.latest(kept, good)) == (failed, good)
 
 
 def test_four_classes_need_six_trials_each():
     with pytest.raises(NeuroStepError, match="6 trials of each"):
-        coach.check_trainable(PROTOCOLS["rehab4"], dict.fromkeys(PROTOCOLS["rehab4"].classes, 4))
+        readiness.check_trainable(
+            PROTOCOLS["rehab4"], dict.fromkeys(PROTOCOLS["rehab4"].classes, 4)
+        )
 
 
 def test_a_deaf_device_is_not_armed_and_a_broken_video_gives_way_to_the_drawing(chromium, tmp_path):

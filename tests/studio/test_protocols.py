@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from neurostep.cli.overrides import config_folder
+from neurostep.config.files import config_folder
 from neurostep.devices.source import Chunk
 from neurostep.runtime import NeuroStepError
 from neurostep.runtime.stream import Layout
-from neurostep.studio.coach import outcome
 from neurostep.studio.monitor import Monitor
 from neurostep.studio.protocols import find_protocols, read_protocol
+from neurostep.studio.readiness import outcome
 
 from helpers.studio import BRIEF
 

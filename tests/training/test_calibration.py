@@ -16,11 +16,11 @@ from neurostep.data.trials import join
 from neurostep.evaluation.scores import person_scores
 from neurostep.runtime import load_decoder
 from neurostep.runtime.alignment import alignment_matrix
-from neurostep.training.fit import fit_decoder
-from neurostep.training.scoring import Experiment
+from neurostep.training.cross_validation import CrossValidation
+from neurostep.training.fitting import fit_decoder
 
 from helpers.commands import physionet, predict, probabilities, refusal, succeed, train
-from helpers.datasets import held_out, load, plan_for
+from helpers.datasets import config_for, held_out, load
 from helpers.devices import lines_of
 from helpers.recordings import lab_folder, planted_recording, planted_trials, recording_of
 
@@ -76,8 +76,10 @@ def test_a_network_with_a_base_of_others_beats_tangent_space(
     assert load_decoder(base / "models/pooled.onnx").metadata["alignment"]["method"] == "euclidean"
     people = load(*new).values()
     ours, theirs = (
-        np.mean([person_scores(held_out(Experiment.of(own, plan)))["accuracy"] for own in people])
-        for plan in (plan_for(f"model={model}", f"base={base}"), plan_for("model=ts_lr"))
+        np.mean(
+            [person_scores(held_out(CrossValidation.of(own, config)))["accuracy"] for own in people]
+        )
+        for config in (config_for(f"model={model}", f"base={base}"), config_for("model=ts_lr"))
     )
     assert ours - theirs > lead
 
@@ -87,9 +89,9 @@ def test_a_network_with_a_base_of_others_beats_tangent_space(
     [([], True), (["preprocess.align=none"], False), (["dataset.subjects=ann"], False)],
 )
 def test_a_network_aligns_each_person_when_it_pools(lab, words, is_aligned):
-    plan = plan_for("model=eegnet", "model.steps=1", *words)
+    config = config_for("model=eegnet", "model.steps=1", *words)
     trials = join(list(load(*lab, *words).values()))
-    fitted = fit_decoder(trials, plan.preprocess, plan.model, 0)
+    fitted = fit_decoder(trials, config.preprocess, config.model, 0)
     assert bool(fitted.preprocessor.alignment) == is_aligned
 
 
@@ -172,12 +174,12 @@ def test_without_labels_the_bases_alarms_carry_over(base, tmp_path):
 
 
 def test_classes_are_matched_by_name_and_a_new_one_is_learned(base):
-    plan = plan_for("model=auto", f"base={base}")
+    config = config_for("model=auto", f"base={base}")
     few, tested = (
         replace(planted_trials(n, 3, seed, 384), classes=("right", "left", "feet"))
         for n, seed in ((9, 0), (60, 1))
     )
-    fitted = fit_decoder(few, plan.preprocess, plan.model, 0, base=plan.base)
+    fitted = fit_decoder(few, config.preprocess, config.model, 0, base=config.pretrained)
     assert np.mean(fitted.predict_proba(tested.windows).argmax(axis=1) == tested.labels) > 0.9
     fitted.model.adopt(fitted.preprocessor.transform(few.windows))
     # The planted rhythms are now named the other way round, and the base holds to its own.
@@ -206,10 +208,10 @@ def test_a_network_is_fine_tuned_on_fewer_channels_and_reordered_classes(lab, tm
     ]
     scores = []
     for start in ([f"base={pooled}"], []):
-        plan = plan_for(*model, *lab_folder(tmp_path / "new"), *own, *start)
+        config = config_for(*model, *lab_folder(tmp_path / "new"), *own, *start)
         trials = load(*lab_folder(tmp_path / "new"), *own[:2])["ann"]
         fitted = fit_decoder(
-            trials.take(np.arange(12)), plan.preprocess, plan.model, 0, base=plan.base
+            trials.take(np.arange(12)), config.preprocess, config.model, 0, base=config.pretrained
         )
         scores.append(
             np.mean(fitted.predict_proba(trials.windows[12:]).argmax(axis=1) == trials.labels[12:])

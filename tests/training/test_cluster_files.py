@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from neurostep.cli.composition import compose_runs
+from neurostep.config.composition import compose_runs
 
 FOLDER = Path(__file__).parents[2] / "training"
 
@@ -26,7 +26,7 @@ def test_the_cluster_file_meets_rays_schema_and_keeps_the_token_on():
 def test_the_kuberay_jobs_command_is_one_that_we_take():
     spec = yaml.safe_load((FOLDER / "rayjob.yaml").read_text())["spec"]
     (run,) = compose_runs(shlex.split(spec["entrypoint"])[2:])
-    assert run.config["compute"]["address"] == "auto"
+    assert run.document["compute"]["address"] == "auto"
     assert spec["rayClusterSpec"]["authOptions"] == {"mode": "token"}
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 import yaml
 
-from neurostep.cli.composition import compose_runs
+from neurostep.config.composition import compose_runs
 from neurostep.data.datasets import moabb
 from neurostep.data.download import download
 
@@ -48,7 +48,7 @@ def test_ma(tmp_path):
 
 def test_the_command_line_comes_before_what_an_experiment_sets_for_a_model():
     words = ["experiment=ma2025", "model=fbcsp,psd3d", "evaluation=runs", "model.design=tuned"]
-    csp, network = (run.config for run in compose_runs(words))
+    csp, network = (run.document for run in compose_runs(words))
     assert (csp["evaluation"]["name"], network["model"]["design"]) == ("runs", "tuned")
     assert network["model"]["max_epochs"] == 200
 

@@ -15,28 +15,28 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from neurostep.cli.overrides import choices
+from neurostep.config.files import choices
 from neurostep.data.trials import join
 from neurostep.evaluation.scores import person_scores
-from neurostep.training.scoring import Experiment
+from neurostep.training.cross_validation import CrossValidation
 
 from helpers.commands import physionet, train
-from helpers.datasets import held_out, load, plan_for
+from helpers.datasets import config_for, held_out, load
 
 FEET = ("dataset.task=fists_feet", "dataset.subjects=S001")
 SPATIAL = re.compile("csp|mdm|^ts_|^(src|twfb|otfwrgd|rllfc)$")
-NETWORKS = [name for name in choices("model") if plan_for(f"model={name}").model.is_network]
+NETWORKS = [name for name in choices("model") if config_for(f"model={name}").model.is_network]
 
 
 def accuracy(trials, *words):
     """As a run scores it, without the final fit and the export."""
-    return person_scores(held_out(Experiment.of(trials, plan_for(*words))))["accuracy"]
+    return person_scores(held_out(CrossValidation.of(trials, config_for(*words))))["accuracy"]
 
 
 @pytest.mark.parametrize("model", choices("model"))
 def test_every_decoder_trains_on_64_channels_and_four_classes(model, real_data, tmp_path):
     data = physionet(real_data / "physionet64", "dataset.task=four", "dataset.subjects=S001")
-    keys = plan_for(f"model={model}").model.get_params()
+    keys = config_for(f"model={model}").model.get_params()
     brief = [f"model.{key}=2" for key in ("max_epochs", "generations") if key in keys]
     run = train(tmp_path, f"model={model}", *data, *brief, "evaluation=chronological")
     assert np.sum(run.metrics["confusion"]) == 30

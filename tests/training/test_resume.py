@@ -4,7 +4,7 @@ import pytest
 from filelock import FileLock
 
 from neurostep.runtime import load_decoder
-from neurostep.training import fits
+from neurostep.training import tasks
 from neurostep.training.compute import executors
 
 from helpers.commands import Run, attempt, refusal, succeed, train
@@ -25,7 +25,7 @@ def performed(monkeypatch):
             log.limit = None
             raise KeyboardInterrupt
         log.append((str(experiment.trials.subjects[0]), fit.part.kind))
-        return fits.perform(experiment, fit, threads)
+        return tasks.perform(experiment, fit, threads)
 
     log = Log()
     monkeypatch.setattr(executors, "perform", perform)
@@ -77,13 +77,13 @@ def test_a_damaged_fit_is_done_again_and_a_folder_in_use_is_refused(performed, l
 
 
 def test_a_crash_in_one_persons_fit_does_not_sink_the_rest(lab, tmp_path, monkeypatch):
-    export = fits.checked_file
+    export = tasks.checked_file
 
     def crash_once(*arguments):
-        monkeypatch.setattr(fits, "checked_file", export)
+        monkeypatch.setattr(tasks, "checked_file", export)
         raise MemoryError
 
-    monkeypatch.setattr(fits, "checked_file", crash_once)
+    monkeypatch.setattr(tasks, "checked_file", crash_once)
     assert attempt("train", *BRIEF, *lab, f"output={tmp_path}").status == 1
     metrics = Run(tmp_path, "").metrics
     assert list(metrics["subjects"]) == ["bob"] and "MemoryError" in metrics["failed"]["ann"]
@@ -103,7 +103,9 @@ def test_the_fits_before_a_failure_stay_and_so_does_a_users_folder(lab, tmp_path
 
     def lose_the_last(experiment, fit, threads):
         return (
-            fits.Outcome(error="Lost.") if fit.fold == 2 else fits.perform(experiment, fit, threads)
+            tasks.Outcome(error="Lost.")
+            if fit.fold == 2
+            else tasks.perform(experiment, fit, threads)
         )
 
     with monkeypatch.context() as patch:

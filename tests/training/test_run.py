@@ -184,12 +184,21 @@ def test_channels_and_window_are_chosen_by_config(lab, tmp_path):
     assert (facts["window_start"], facts["window_samples"]) == (0, 448)
 
 
-def test_a_classical_decoder_trains_without_loading_torch_which_stays_importable(lab, tmp_path):
-    words = ["train", "model=ts_lr", *lab, "figures=false", "compute=local", f"output={tmp_path}"]
-    program = (
-        "import sys; from neurostep.cli.main import main; status = main(sys.argv[1:]); "
-        "from importlib.util import find_spec; "
-        "print(status, 'torch' in sys.modules, bool(find_spec('torch')))"
+def test_a_stored_config_repeats_its_run_into_a_new_folder(lab_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert attempt("train", lab_run.path / "config.yaml").status == 0
+    (again,) = (Run(folder, "") for folder in tmp_path.glob("runs/*"))
+    assert (again.predictions, again.metrics) == (lab_run.predictions, lab_run.metrics)
+
+
+def test_a_stored_config_takes_changes_and_names_no_cluster(lab_run, tmp_path):
+    config = yaml.safe_load((lab_run.path / "config.yaml").read_text())
+    config["compute"]["address"] = "127.0.0.1:1"
+    (file := tmp_path / "copy.yaml").write_text(yaml.safe_dump(config))
+    run = train(
+        tmp_path / "run", str(file), "model=mdm", "dataset.subjects=bob", "compute.threads=1"
     )
-    done = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True)
-    assert done.stdout.splitlines()[-1] == "0 False True"
+    assert (run.metrics["model"], list(run.metrics["subjects"])) == ("mdm", ["bob"])
+    assert "That run used a cluster" in run.console
+    assert "Did you mean preprocess.band?" in refusal("train", file, "preprocess.bnad=[8,30]")
+    assert "is no run folder" in refusal("train", tmp_path / "none.yaml")

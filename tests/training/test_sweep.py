@@ -1,60 +1,54 @@
 """What a sweep does before Ray starts. The search itself is in the tests of Ray."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from neurostep.cli import sweep as command
-from neurostep.cli.overrides import choices
-from neurostep.training.config import make_plan
-from neurostep.training.keys import build
-from neurostep.training.schedule import train
+from neurostep.config.files import choices
+from neurostep.config.schema import check_config
+from neurostep.config.sweep_composition import compose_sweep
+from neurostep.training.scheduler import run_all
 from neurostep.training.sweep.draws import Draws
-from neurostep.training.sweep.run import _able, _inner_experiments
-from neurostep.training.sweep.space import Sweep
+from neurostep.training.sweep.run import _able, _inner_validations
 
-from helpers.commands import Run, refusal, succeed
+from helpers.commands import Run, refusal
 from helpers.recordings import lab_folder
 
 
-@pytest.fixture
-def composed(monkeypatch):
-    def compose(*words):
-        with monkeypatch.context() as patch:
-            patch.setattr(command, "execute", (configs := []).append)
-            succeed("sweep", *words)
-        return make_plan(configs[0]), build(Sweep, configs[0]["sweep"], "sweep.")
-
-    return compose
+def composed(*words):
+    config = check_config(compose_sweep(list(words)))
+    return config, config.sweep
 
 
-def test_every_decoder_has_a_space_whose_values_it_takes(composed):
+def test_every_decoder_has_a_space_whose_values_it_takes():
     _, sweep = composed("sweep=all")
     assert sorted(sweep.spaces) == choices("model")
     sweep.check()
 
 
-def test_named_models_and_fixed_keys_narrow_the_space(composed):
+def test_named_models_and_fixed_keys_narrow_the_space():
     _, sweep = composed("model=ts_lr,csp_svm", "model.n_filters=6")
     assert {name: list(own) for name, own in sweep.spaces.items()} == {
         "ts_lr": ["C"],
         "csp_svm": ["C", "multiclass"],
     }
-    plan, listed = composed("model=ts_lr", "sweep.spaces.ts_lr.C=[1,2]")
+    config, listed = composed("model=ts_lr", "sweep.spaces.ts_lr.C=[1,2]")
     assert listed.spaces == {"ts_lr": {"C": [1, 2]}}
-    assert plan.compute.name == "auto"  # which joins no cluster that the shell happens to name
+    assert config.compute.name == "auto"  # which joins no cluster that the shell happens to name
     config = sweep.model_config({"model": "csp_svm", "csp_svm.C": 2.0, "csp_svm.multiclass": 1})
     assert (config["n_filters"], config["C"], config["multiclass"]) == (6, 2.0, "ovo")
 
 
 @pytest.mark.parametrize("evaluation", ["chronological", "holdout", "people"])
-def test_the_search_is_given_none_of_the_trials_that_score_the_winner(
-    evaluation, composed, tmp_path
-):
+def test_the_search_is_given_none_of_the_trials_that_score_the_winner(evaluation, tmp_path):
     data = lab_folder(tmp_path / "data", people=("ann", "bob", "cy", "di"))
-    plan, sweep = composed("model=mdm", *data, f"evaluation={evaluation}", "controls=false")
-    searched = {key for own in _inner_experiments(plan, sweep) for key in own.trials.identities()}
-    config = plan.config | {"output": str(tmp_path / "run"), "compute": {"name": "local"}}
-    train([config | {"figures": False}], (endings := []).append)
+    config, sweep = composed("model=mdm", *data, f"evaluation={evaluation}", "controls=false")
+    searched = {key for own in _inner_validations(config, sweep) for key in own.trials.identities()}
+    here = replace(config.compute, name="local")
+    endings = run_all(
+        {0: replace(config, output=str(tmp_path / "run"), compute=here, figures=False)}
+    )
     rows = Run(endings[0].folder, "").predictions
     scored = {(row["subject"], row["run"], float(row["onset"])) for row in rows}
     assert scored and not scored & searched and len(scored | searched) == 144
@@ -80,7 +74,7 @@ def test_a_mistake_is_refused_before_ray_starts(words, message, lab, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_no_draw_is_repeated_even_after_resuming(composed):
+def test_no_draw_is_repeated_even_after_resuming():
     _, sweep = composed("model=mdm,ts_lr,otfwrgd", "sweep.spaces.ts_lr.C=[1,2]")
     earlier = [{"draw": {"model": "mdm"}, "scores": [0.9]}]
     draws, seen = Draws(sweep, earlier, seed=0), [{"model": "mdm"}]
@@ -92,7 +86,7 @@ def test_no_draw_is_repeated_even_after_resuming(composed):
     assert [draw["model"] for draw in seen[:3]] == ["mdm", "ts_lr", "otfwrgd"]
 
 
-def test_draws_move_towards_what_scores_well(composed):
+def test_draws_move_towards_what_scores_well():
     draws, found = Draws(composed("model=ts_lr")[1], [], seed=0), []
     for name in map(str, range(40)):
         found.append(abs(np.log10(draws.suggest(name)["ts_lr.C"]) - 1))
@@ -100,6 +94,6 @@ def test_draws_move_towards_what_scores_well(composed):
     assert np.median(found[20:]) < 0.5  # 1 by chance
 
 
-def test_a_small_space_takes_fewer_trials(composed, lab):
-    plan, sweep = composed("model=mdm,fgmdm", *lab)
-    assert _able(sweep, _inner_experiments(plan, sweep)[0]).trials == 2
+def test_a_small_space_takes_fewer_trials(lab):
+    config, sweep = composed("model=mdm,fgmdm", *lab)
+    assert _able(sweep, _inner_validations(config, sweep)[0]).trials == 2

@@ -4,7 +4,6 @@ import argparse
 
 from neurostep.cli.common import add_read_options
 from neurostep.cli.scores import print_scores
-from neurostep.cli.startup import load_training
 from neurostep.data.formats.options import options_from
 from neurostep.storage import unused_path
 
@@ -18,16 +17,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     labels("--events", metavar="T1:left,T2:right", help="default: as in the base's data")
     labels("--unlabelled", action="store_true", help="use no events: only align the base")
     add("--run", metavar="FOLDER", help="also keep the run, with its report")
+    add("--model", metavar="FILE.py:NAME", help="the code of a base that is your own network")
     add_read_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     target = unused_path(arguments.output)
-    load_training()
     from neurostep.training import calibration
 
     given = arguments.recordings, target.stem, arguments.events, options_from(arguments)
-    config = calibration.calibration_config(arguments.base, *given)
+    config = calibration.calibration_config(arguments.base, *given, arguments.model)
     if arguments.unlabelled:
         warnings = calibration.calibrate_unlabelled(config, target)
         print("Not scored.", *(f"Caution: {text}" for text in warnings), sep="\n")

@@ -11,7 +11,7 @@ from neurostep.run_layout import RunLayout
 from neurostep.runtime.errors import NeuroStepError, listing
 
 if TYPE_CHECKING:
-    from neurostep.training.schedule import Ending
+    from neurostep.training.progress import Ending
 
 
 class Endings:
@@ -31,7 +31,9 @@ class Endings:
             self.evaluations[ending.number] = ending.metrics["evaluation"]
             print_scores(ending.metrics)
             layout = RunLayout(ending.folder)
-            print(f"Report: {layout.report_path}\nDecoders: {layout.models_path}")
+            print(f"Report: {layout.report_path}")
+            if any(own["file"] for own in ending.metrics["decoders"].values()):
+                print(f"Decoders: {layout.models_path}")
             if failed := ending.metrics["failed"]:
                 person, reason = next(iter(failed.items()))
                 more = f" The report gives the reasons for {listing(failed)}." * (len(failed) > 1)

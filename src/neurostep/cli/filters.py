@@ -18,9 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from neurostep.config.checking import build
     from neurostep.preprocessing.comparison import compare_filters
     from neurostep.preprocessing.settings import Preprocess
-    from neurostep.training.keys import build
 
     values = {"band": arguments.band, "smoothing_samples": arguments.smoothing_samples}
     recording = read(arguments)

@@ -34,12 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from neurostep.training.optimization import Recipe, optimize
+    from neurostep.training.optimization import Compression, optimize
 
-    recipe = Recipe(not arguments.no_int8, arguments.prune, arguments.tolerance)
+    wanted = Compression(not arguments.no_int8, arguments.prune, arguments.tolerance)
     paths = Path(arguments.model), unused_path(arguments.output)
     facts = optimize(
-        *paths, arguments.recordings, arguments.events, options_from(arguments), recipe
+        *paths, arguments.recordings, arguments.events, options_from(arguments), wanted
     )
     note(facts["notes"])
     if arguments.json:

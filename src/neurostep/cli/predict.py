@@ -11,8 +11,15 @@ from neurostep.runtime.units import HEADSET_UNITS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a decoder file (.onnx)")
     parser.add_argument("recording", metavar="RECORDING")
-    when = parser.add_mutually_exclusive_group(required=True)
-    when.add_argument("--events", type=names, metavar="T1,T2", help="decode after these events")
+    when = parser.add_mutually_exclusive_group()
+    when.add_argument(
+        "--events",
+        type=names,
+        default=[],
+        metavar="T1,T2",
+        help="decode after these; T1:left,T2:right also prints the true class "
+        "(default: an epochs file's trials)",
+    )
     when.add_argument("--every", type=float, metavar="SECONDS", help="decode at this step")
     parser.add_argument(
         "--missing",

@@ -6,7 +6,6 @@ from typing import Any
 
 from neurostep.cli import sweep
 from neurostep.cli.endings import Endings
-from neurostep.cli.startup import load_training
 from neurostep.run_layout import RunLayout, runs_at
 from neurostep.runtime.errors import NeuroStepError
 
@@ -20,20 +19,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _stored_config(folder: Path, compute: dict[str, Any]) -> dict[str, Any]:
-    from neurostep.evaluation.stored import read_document
+def _resumed(folder: Path, compute: dict[str, Any]) -> dict[str, Any]:
+    from neurostep.config.stored import stored_config
 
-    if not (layout := RunLayout(folder)).is_run():
+    if folder.is_file():
         raise NeuroStepError(f"{folder} is no run folder. Give the output of a train or a sweep.")
-    config = read_document(layout.config_path)
-    del config["format_version"]
-    if absent := {"model", "dataset", "preprocess", "evaluation", "compute"} - config.keys():
-        raise NeuroStepError(f"{layout.config_path} has no {min(absent)}. Restore it.")
+    config = stored_config(folder)
     return config | {"output": str(folder), "compute": config["compute"] | compute}
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from neurostep.cli.overrides import value_of, with_compute
+    from neurostep.config.overrides import value_of, with_compute
 
     settings = [word for word in arguments.words if "=" in word and not Path(word).exists()]
     if others := [word for word in settings if not word.startswith("compute")]:
@@ -44,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     }
     named = [Path(word) for word in arguments.words if word not in settings]
     folders = [folder for path in named for folder in runs_at(path)]
-    configs = [_stored_config(folder, compute) for folder in folders]
+    configs = [_resumed(folder, compute) for folder in folders]
     if not folders:
         raise NeuroStepError("No run was named. Give the output folder of a train or a sweep.")
     if all(RunLayout(own).is_whole() for own in folders):
@@ -54,9 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
             raise NeuroStepError("A sweep is resumed alone. Name just its folder.")
         sweep.execute(configs[0])
     else:
-        load_training()
-        from neurostep.training.schedule import train
+        from neurostep.api.runs import run_documents
 
         endings = Endings([str(folder) if len(folders) > 1 else None for folder in folders])
-        train(configs, endings.report)
+        run_documents(configs, endings.report)
         endings.conclude(share_a_folder=len(named) == 1)

@@ -23,13 +23,14 @@ def print_scores(metrics: dict[str, Any]) -> None:
         print("Not scored (evaluation=none).")
     else:
         controls = metrics["controls"]
+        mean = [] if metrics["evaluation"] == "saved" else [("Mean", metrics)]
         rows = [
             (
                 *(name, own["n_trials"], percent(own["accuracy"]), percent(own["chance"])),
                 *(number(own["kappa"]), interval(own["interval"])),
                 *(percent(own["controls"].get(key)) for key in controls),
             )
-            for name, own in [*metrics["subjects"].items(), ("Mean", metrics)]
+            for name, own in [*metrics["subjects"].items(), *mean]
         ]
         names = ("Eyes" if key == "frontal" else "Shuffled" for key in controls)
         print_table(

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _base(name: str | None) -> Path | None:
     if not name:
         return None
-    from neurostep.training.bases import base_run
+    from neurostep.config.base_run import base_run
 
     if (run := base_run(name)).metrics["model"] != "auto":
         raise NeuroStepError(
@@ -56,7 +56,7 @@ def _base(name: str | None) -> Path | None:
 def run(arguments: argparse.Namespace) -> None:
     from threadpoolctl import threadpool_limits
 
-    from neurostep.cli.overrides import config_folder
+    from neurostep.config.files import config_folder
     from neurostep.devices.guard import Guard
     from neurostep.devices.kinds import is_switch
     from neurostep.devices.lsl import MarkerOutlet
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     from neurostep.serving import server
     from neurostep.serving.settings import is_loopback
     from neurostep.studio.app import make_app
-    from neurostep.studio.desk import Desk, Setup
+    from neurostep.studio.controller import Controller, Setup
 
     if not all(map(is_switch, arguments.output)):
         raise NeuroStepError(
@@ -88,8 +88,8 @@ def run(arguments: argparse.Namespace) -> None:
             outlet = None if arguments.no_lsl else MarkerOutlet("NeuroStep")
         except NeuroStepError as error:
             warn([f"No markers go out over LSL. {error}"])
-        desk = Desk(setup, guard, outlet)
-        stack.callback(desk.disconnect)
+        controller = Controller(setup, guard, outlet)
+        stack.callback(controller.disconnect)
         address = server.address_of(listener, "https" if tls else "http")
         if token:
             address = address.replace("//0.0.0.0", f"//{socket.gethostname()}") + f"/?token={token}"
@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> None:
         has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)
         if has_screen and not (arguments.no_browser or token):
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        app = make_app(desk, token, uses_lsl=not arguments.no_lsl)
+        app = make_app(controller, token, uses_lsl=not arguments.no_lsl)
         server.run(
             app, listener, tls, lifespan="off", ws_max_size=2**16, timeout_graceful_shutdown=3
         )

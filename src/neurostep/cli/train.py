@@ -1,12 +1,11 @@
 """Train, score and export decoders: train model=ts_lr dataset=physionet ..."""
 
-from typing import Any
-
 from neurostep.cli.endings import Endings
-from neurostep.cli.startup import load_training
-from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.cli.models import print_keys
+from neurostep.runtime.errors import listing
 
 _HELP = """usage: neurostep train KEY=VALUE... [-m] [--cfg job]
+       neurostep train RUN/config.yaml [KEY=VALUE...]    repeats that run
 
 Train decoders, score them on held-out trials, and export each as one ONNX file.
 
@@ -17,39 +16,29 @@ Train decoders, score them on held-out trials, and export each as one ONNX file.
   controls    false skips the shuffled and frontal controls
   permutations, learning_curve, figures, baseline, logger, seed, cache
 
+model=FILE.py:NAME is your own network or pipeline, and model=braindecode.NAME one of theirs.
+model=NAME --help explains that model's keys.
 Keys inside a group are set as dataset.root=FOLDER or preprocess.band=[8,30].
 --cfg job prints every key; -m runs each of several values, as in model=csp_lda,ts_lr."""
 
 
-def _refuse_early(configs: list[dict[str, Any]]) -> None:
-    """Before the slow imports, if no run could start. Otherwise each fails alone, later."""
-    from neurostep.training.keys import check_early
-
-    reasons = []
-    for config in configs:
-        try:
-            return check_early(config)
-        except NeuroStepError as error:
-            reasons.append(str(error))
-    raise NeuroStepError(" ".join(dict.fromkeys(reasons)))
-
-
 def run(words: list[str]) -> None:
-    from neurostep.cli.composition import compose_runs
-    from neurostep.cli.overrides import choices
+    from neurostep.api.runs import run_documents
+    from neurostep.config.composition import compose_runs
 
     if {"-h", "--help"} & set(words):
-        groups = ("model", "dataset", "preprocess", "evaluation", "compute", "experiment")
-        print(_HELP.format(groups="\n".join(f"  {g:<12}{listing(choices(g), 99)}" for g in groups)))
-        return
-    if not (runs := compose_runs(words)):
-        return
-    if "sweep" in runs[0].config:
-        raise NeuroStepError("sweep= is a key of `neurostep sweep`. Use that command.")
-    _refuse_early([own.config for own in runs])
-    load_training()
-    from neurostep.training.schedule import train
+        _print_help([word.removeprefix("model=") for word in words if word.startswith("model=")])
+    elif runs := compose_runs(words):
+        endings = Endings([own.title for own in runs])
+        run_documents([own.document for own in runs], endings.report)
+        endings.conclude(share_a_folder=all(own.document["output"] for own in runs))
 
-    endings = Endings([own.title for own in runs])
-    train([own.config for own in runs], endings.report)
-    endings.conclude(share_a_folder=all(own.config["output"] for own in runs))
+
+def _print_help(models: list[str]) -> None:
+    from neurostep.config.files import choices
+
+    groups = ("model", "dataset", "preprocess", "evaluation", "compute", "experiment")
+    print(_HELP.format(groups="\n".join(f"  {g:<12}{listing(choices(g), 99)}" for g in groups)))
+    for name in models[-1].split(",") if models else ():
+        print()
+        print_keys(name)

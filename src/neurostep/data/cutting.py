@@ -14,25 +14,34 @@ from neurostep.runtime.units import MICROVOLTS, amplitudes, is_plausible
 Missing = Literal["refuse", "drop", "interpolate", "zero"]
 MOST_REPAIRED = 0.25  # share of a channel in a window; with more missing, the window is dropped
 
-# What is counted on the way from a recording to a decoder, and how it is put to the user.
-COUNTED = {
-    "outside_recording": "trials left out: the window reaches beyond the recording",
-    "across_gap": "trials left out: the window meets a pause or a stretch marked bad",
-    "overlapping": "trials left out: the next cue falls inside the window",
-    "short": "trials left out: they end before the window does",
-    "flat": "trials left out: every channel is flat",
-    "implausible": "trials left out: the signal is far too large or too small for EEG",
+# What is counted on the way from a recording to a decoder: why a trial was left out, ...
+LEFT_OUT = {
+    "outside_recording": "the window reaches beyond the recording",
+    "across_gap": "the window meets a pause or a stretch marked bad",
+    "overlapping": "the next cue falls inside the window",
+    "short": "they end before the window does",
+    "flat": "every channel is flat",
+    "implausible": "the signal is far too large or too small for EEG",
+    "incomplete": "values are missing",
+    "rejected": "over preprocess.reject",
+    "outlier_trials": "they hold an outlier row",
+}
+_LEFT_OUT_OF = {"rejected": " of training and of the score", "outlier_trials": " of training"}
+# ... and what else was found.
+_FOUND = {
     "missing_values": "values missing inside windows",
-    "incomplete": "trials left out: values are missing",
-    "repaired": "trials had missing values filled in",
-    "rejected": "trials left out of training and of the score: over preprocess.reject",
+    "repaired": "{items} had missing values filled in",
     "outlier_rows": "outlier rows in the training data",
-    "outlier_trials": "trials left out of training: they hold an outlier row",
 }
 
 
-def describe_counts(counts: Counter[str]) -> list[str]:
-    return [f"{counts[key]} {text}" for key, text in COUNTED.items() if counts[key]]
+def describe_counts(counts: Counter[str], items: str = "trials") -> list[str]:
+    texts = {
+        key: f"{items} left out{_LEFT_OUT_OF.get(key, '')}: {reason}"
+        for key, reason in LEFT_OUT.items()
+    }
+    texts |= {key: text.format(items=items) for key, text in _FOUND.items()}
+    return [f"{counts[key]} {text}" for key, text in texts.items() if counts[key]]
 
 
 class Cut(NamedTuple):

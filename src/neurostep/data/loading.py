@@ -1,7 +1,7 @@
 """One person's recordings to trials."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,19 +52,27 @@ def load_person(dataset: Dataset, person: str, spec: TrialSpec, cached: bool = T
     if cached and (trials := cache.load(key)) is not None:
         logger.debug("%s: trials taken from the cache", person)
         return trials
-    parts = []
+    parts, sources = [], []
     for recording, cues in cued_recordings(dataset, person, spec):
         parts.append(_cut_trials(recording, cues, person, dataset, spec))
+        sources.append(recording.source)
         del recording  # or it would still be held while the next is read
     with_cues = [part for part in parts if len(part) or part.counts.total()]
     if not with_cues:
-        raise NeuroStepError(parts[0].notes[-1])
+        raise NeuroStepError(_without_trials(sources[0], parts[0].events, dataset))
     unused = tuple(note for part in parts if part not in with_cues for note in part.notes)
     trials = join(with_cues).with_notes(unused)
     trials = trials.with_notes(_flat_channel_notes(trials))
     if cached:
         cache.store(key, trials)
     return trials
+
+
+def _without_trials(source: str, events: Iterable[str], dataset: Dataset) -> str:
+    return (
+        f"{source} has no trial of {listing(dataset.classes)}; its events are "
+        f"{listing(events)}. {dataset.events_remedy}"
+    )
 
 
 def _flat_channel_notes(trials: Trials) -> list[str]:
@@ -109,10 +117,7 @@ def _cut_trials(
     rows, notes = _input_rows(recording, spec)
     notes += [f"{recording.source}: {note}" for note in recording.notes]
     if not cues:
-        notes.append(
-            f"{recording.source} has no trial of {listing(dataset.classes)}; its events are "
-            f"{listing(recording.event_counts())}. {dataset.events_remedy}"
-        )
+        notes.append(_without_trials(recording.source, recording.event_counts(), dataset))
     events = tuple(recording.event_counts())
     if absent := tuple(dataset.events_lacking(recording, cues[0].run) if cues else ()):
         notes.append(

@@ -8,7 +8,7 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from neurostep.data.cutting import Missing, cut_windows, describe_counts
-from neurostep.data.recording import Recording, labels_called
+from neurostep.data.recording import Recording, event_classes, labels_called
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.decoder import BATCH_SIZE, Decoder, odd_channel_warning
 from neurostep.runtime.errors import NeuroStepError, TooLarge, listing
@@ -22,25 +22,53 @@ class Predictions(NamedTuple):
     probabilities: np.ndarray  # [onsets, classes]
     notes: list[str]  # such as which windows got no answer
     warnings: list[str]  # why answers may be wrong
+    true: list[str] | None = None  # each event's class, where that is known
 
     def write_csv(self, classes: Sequence[str], file: TextIO) -> None:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["onset", "predicted", *(f"p_{name}" for name in classes)])
-        for onset, row in zip(self.onsets.tolist(), self.probabilities, strict=True):
-            predicted = csv_text(classes[row.argmax()])
-            writer.writerow([round(onset, 6), predicted, *(f"{value:.6f}" for value in row)])
+        named = ["true", "predicted"] if self.true else ["predicted"]
+        writer.writerow(["onset", *named, *(f"p_{name}" for name in classes)])
+        for index, row in enumerate(self.probabilities):
+            names = [*(self.true or [])[index : index + 1], classes[row.argmax()]]
+            onset = round(float(self.onsets[index]), 6)
+            writer.writerow([onset, *map(csv_text, names), *(f"{value:.6f}" for value in row)])
 
 
-def event_onsets(recording: Recording, names: Sequence[str]) -> np.ndarray:
-    known, labels = recording.event_counts(), set()
-    for name in names:
-        if not (found := labels_called(name, known)):
+def named_events(
+    recording: Recording, items: Sequence[str], classes: Sequence[str]
+) -> tuple[np.ndarray, list[str] | None]:
+    """Their onsets, and their classes if `items` give them, as in `T1:left`.
+
+    Without `items`, they are the trials of an epochs file.
+    """
+    known = recording.event_counts()
+    if not items and not recording.is_cut:
+        raise NeuroStepError(
+            f"{recording.source} is no epochs file. Say when to decode, with --events "
+            f"(it has {listing(known)}) or --every 0.25."
+        )
+    # A label may have a colon of its own.
+    has_classes = any(":" in item and not labels_called(item, known) for item in items)
+    meanings = event_classes(items, classes) if has_classes else {n: n for n in items or known}
+    found: dict[str, str] = {}
+    for name, meaning in meanings.items():
+        if not (labels := labels_called(name, known)):
             raise NeuroStepError(
                 f"{recording.source} has no event '{name}' (it has {listing(known)}). "
                 "Correct --events, or use --every 0.25."
             )
-        labels |= found
-    return np.array([event.onset for event in recording.events if event.label in labels])
+        found |= dict.fromkeys(labels, meaning)
+    events = [event for event in recording.events if event.label in found]
+    true = [found[event.label] for event in events]
+    is_known = has_classes or (not items and set(true) <= set(classes))
+    return np.array([event.onset for event in events]), true if is_known else None
+
+
+def marked_bad_notes(decoder: Decoder, recording: Recording) -> list[str]:
+    bad = [recording.channels[row] for row in recording.indices_of("bad")]
+    used = [name for name in bad if name in decoder.channels]
+    text = f"Marked bad, but this decoder needs them, so it may be wrong: {listing(used)}."
+    return [text] * bool(used)
 
 
 def decoder_rows(decoder: Decoder, recording: Recording) -> list[int]:
@@ -69,8 +97,9 @@ def predict_recording(
     rate = recording.sampling_rate
     rows = decoder_rows(decoder, recording)
     samples = decoder.samples_at(rate)
+    true: list[str] | None = None
     if every is None:
-        onsets = event_onsets(recording, events)
+        onsets, true = named_events(recording, events, decoder.classes)
         firsts = first_samples(onsets, decoder.window_start, rate)
     elif every * rate >= 1 - 1e-9 and np.isfinite(every):
         steps = np.arange(int((recording.samples - samples) / (every * rate) + 1e-9) + 1)
@@ -101,16 +130,14 @@ def predict_recording(
             f"{recording.source} has no window of {samples / rate:g} s to decode ({causes}). "
             "Check it with `neurostep inspect`, or use a longer recording."
         )
-    notes = [f"{text.replace('trials', 'windows')}." for text in describe_counts(counts)]
-    bad = [recording.channels[row] for row in recording.indices_of("bad")]
-    if used := [name for name in bad if name in decoder.channels]:
-        notes.append(
-            f"Marked bad, but this decoder needs them, so it may be wrong: {listing(used)}."
-        )
+    notes = [f"{text}." for text in describe_counts(counts, "windows")]
+    notes += marked_bad_notes(decoder, recording)
     warnings = []
     if odd:
         names = [name for name in decoder.channels if name in odd]
         where = listing((f"{round(onset, 6)}" for onset in doubtful), 8)
         count = f"{len(doubtful)} of {sum(map(len, kept))}"
         warnings.append(f"{odd_channel_warning(names)} It affects {count} rows, at onset {where}.")
-    return Predictions(onsets[np.concatenate(kept)], np.concatenate(answers), notes, warnings)
+    answered = np.concatenate(kept)
+    true = true and [true[index] for index in answered]
+    return Predictions(onsets[answered], np.concatenate(answers), notes, warnings, true)

@@ -29,7 +29,7 @@ class Trials:
     unit: str
     simulated: bool = False
     recorded_rate: float = np.inf  # the lowest rate at which any of the trials was recorded
-    counts: Counter[str] = field(default_factory=Counter)  # see cutting.COUNTED
+    counts: Counter[str] = field(default_factory=Counter)  # see cutting.describe_counts
     notes: tuple[str, ...] = ()
     unshared: tuple[str, ...] = ()  # channels left out because some recordings lack them
     events: tuple[str, ...] = ()  # the labels of all events in the recordings

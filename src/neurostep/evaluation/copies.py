@@ -5,7 +5,7 @@ from collections import Counter
 
 from neurostep.data.trials import Trials
 from neurostep.evaluation.findings import Finding
-from neurostep.evaluation.twins import twins
+from neurostep.evaluation.repeated_trials import repeated_trials
 
 _FEWEST = 3  # trials that two runs share
 _LEAST_SHARE = 0.1  # of the shorter run
@@ -16,7 +16,7 @@ def copy_findings(trials: Trials) -> list[Finding]:
     runs = [f"{person}/{run}" for person, run in zip(trials.subjects, trials.runs, strict=True)]
     sizes, samples, findings = Counter(runs), trials.windows.shape[2], []
     shared: dict[tuple[str, str], list[tuple[int, int]]] = {}
-    for earlier, later, lag in sorted(twins(trials)):
+    for earlier, later, lag in sorted(repeated_trials(trials)):
         shared.setdefault((runs[earlier], runs[later]), []).append((later, lag))
     for (one, other), pairs in shared.items():
         # True copies are all shifted alike, to the rounding of an onset; chance matches are not.
@@ -43,11 +43,11 @@ class SharedRecordings:
 
     def add(self, trials: Trials) -> None:
         """One person's trials."""
-        person, twins = str(trials.subjects[0]), Counter[str]()
+        person, owners = str(trials.subjects[0]), Counter[str]()
         for window in trials.windows:
             digest = hashlib.sha256(window.tobytes()).digest()
-            twins[self._first_seen.setdefault(digest, person)] += 1
-        for other, count in twins.items():
+            owners[self._first_seen.setdefault(digest, person)] += 1
+        for other, count in owners.items():
             if other != person and count >= _FEWEST:
                 text = (
                     f"The recordings of {other} and {person} are copies: {count} trials are the "

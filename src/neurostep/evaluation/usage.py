@@ -45,7 +45,7 @@ def describe_model(model: Model, X: np.ndarray, labels: np.ndarray) -> dict[str,
     facts: dict[str, Any] = {"channels": list(model.described_signal.channels)}
     if views := model.views(X):
         if views[0].filters is None:
-            patterns = _tangent_patterns(views[0].covariances, model.predict_proba(X))
+            patterns = _tangent_patterns(views[0].covariances, model.answers(X))
         else:
             patterns = _csp_patterns(views, labels)
         if X.shape[1] >= _AVERAGE_REFERENCE_FROM:  # or the reference's activity is everywhere
@@ -65,7 +65,7 @@ def occlusion(model: Model, X: np.ndarray, labels: np.ndarray) -> dict[str, dict
     signal = model.described_signal
 
     def belief(windows: np.ndarray) -> float:
-        return float(model.predict_proba(windows)[np.arange(len(labels)), labels].mean())
+        return float(model.answers(windows)[np.arange(len(labels)), labels].mean())
 
     whole, channels, bands = belief(X), {}, {}
     for row, name in enumerate(signal.channels):

@@ -1,6 +1,7 @@
 """The one path to a decoder file: trace, check against the fitted model, then write."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -9,7 +10,7 @@ import onnx
 
 import neurostep
 from neurostep.export import ops
-from neurostep.export.graph import Graph, Tensor
+from neurostep.export.graph import Graph, NoGraph, Tensor
 from neurostep.runtime.decoder import open_session, run_session
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.runtime.metadata import FORMAT_VERSION, INPUT_NAME, METADATA_KEY, OUTPUT_NAME
@@ -42,18 +43,36 @@ def export(fitted: Exportable, windows: np.ndarray, metadata: dict[str, Any], pa
 
 def checked_file(fitted: Exportable, windows: np.ndarray, metadata: dict[str, Any]) -> bytes:
     """The decoder file, if it answers as `fitted` does on raw `windows` (float32)."""
-    model = build_model(fitted, windows[0])
     checked = windows[:: -(-len(windows) // CHECKED_WINDOWS)]
-    answers = run_session(open_session(model.SerializeToString()), checked)
+    try:
+        model = build_model(fitted, windows[0])
+        session = open_session(model.SerializeToString())
+        answers = run_session(session, checked)
+        answers[:1] = run_session(session, checked[:1])  # as on a stream, where it comes alone
+    except (NeuroStepError, MemoryError):
+        raise
+    except Exception as error:  # those of torch, ONNX and its runtime share no base class
+        raise NoGraph(f"The model cannot become an ONNX graph: {_root_cause(error)}.") from error
     difference = float(np.abs(answers - fitted.predict_proba(checked)).max())
     if not difference <= TOLERANCE:
-        raise NeuroStepError(
+        raise NoGraph(
             f"The ONNX graph differs from the fitted model by {difference:.2g} in probability, "
             f"over the limit of {TOLERANCE:g}, so no decoder was written. "
-            "This is a fault in the decoder's export: please report it."
+            "If the model is one of ours, please report it. One of your own must answer "
+            "each window the same, whatever else is in the batch."
         )
     entry = {"format_version": FORMAT_VERSION, **metadata, "export_difference": difference}
     return _with_entry(model, entry)
+
+
+def _root_cause(error: BaseException) -> str:
+    """torch wraps it in pages of advice, and ONNX Runtime puts it last."""
+    while error.__cause__:
+        error = error.__cause__
+    paragraph = " ".join(str(error).strip().partition("\n\n")[0].split())
+    text = re.sub(r"(?<!\w)/\S*/", "", paragraph)  # folders of the machine
+    shortened = text if len(text) <= 500 else f"{text[:200]} ... {text[-300:]}"
+    return f"{type(error).__name__}: {shortened.rstrip('.')}"
 
 
 def write_amended(decoder: bytes, metadata: dict[str, Any], path: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.feature_selection import SelectorMixin
 from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB
@@ -14,9 +14,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
 from neurostep.export import ops
-from neurostep.export.graph import Array, Tensor
+from neurostep.export.graph import Array, NoGraph, Tensor
 
 _ANSWERS = ("predict_proba", "decision_function", "transform")
 
@@ -48,7 +49,13 @@ def through(step: Any, x: Array) -> Array:
 @singledispatch
 def to_graph(step: Any, x: Tensor) -> Tensor:
     """What `through` computes for an array."""
-    raise TypeError(f"{type(step).__name__} has no graph. Register one with to_graph.register.")
+    raise no_graph(step)
+
+
+def no_graph(step: Any, setting: str = "") -> NoGraph:
+    """`setting` is that of the step which is the cause, if another would do."""
+    name = f"{type(step).__name__}({setting})" if setting else type(step).__name__
+    return NoGraph(f"The step {name} cannot become an ONNX graph. Replace it, for a decoder file.")
 
 
 @to_graph.register
@@ -66,7 +73,8 @@ def _pipeline(pipeline: Pipeline, x: Array) -> Array:
 
 @to_graph.register
 def _scaler(step: StandardScaler, x: Tensor) -> Tensor:
-    return (x - step.mean_) / step.scale_ if step.with_std else x - step.mean_
+    centred = x - step.mean_ if step.with_mean else x
+    return centred / step.scale_ if step.with_std else centred
 
 
 @to_graph.register
@@ -76,7 +84,7 @@ def _selector(step: SelectorMixin, x: Tensor) -> Tensor:
 
 @to_graph.register(LogisticRegression)
 @to_graph.register(LinearDiscriminantAnalysis)
-def _linear_classifier(step: Any, x: Tensor) -> Tensor:
+def linear_classifier(step: Any, x: Tensor) -> Tensor:
     weights, bias = step.coef_, step.intercept_
     if len(weights) == 1:  # two classes: the one score is the log odds of the second
         weights, bias = np.vstack([0 * weights, weights]), np.hstack([0, bias])
@@ -86,7 +94,7 @@ def _linear_classifier(step: Any, x: Tensor) -> Tensor:
 @to_graph.register
 def _two_class_svm(step: SVC, x: Tensor) -> Tensor:
     if step.kernel != "rbf" or len(step.classes_) != 2:
-        raise TypeError("Only a two-class SVM with a radial kernel has a graph.")
+        raise no_graph(step, f"kernel={step.kernel!r}")
     kernel = ops.exp(ops.squared_distances(x, step.support_vectors_) * -step._gamma)
     return kernel @ step.dual_coef_.T + step.intercept_
 
@@ -101,15 +109,17 @@ def _naive_bayes(step: GaussianNB, x: Tensor) -> Tensor:
 @to_graph.register
 def _neighbours(step: KNeighborsClassifier, x: Tensor) -> Tensor:
     if step.weights != "uniform" or step.effective_metric_ != "euclidean":
-        raise TypeError("Only equal votes of Euclidean neighbours have a graph.")
+        raise no_graph(step, f"weights={step.weights!r}, metric={step.metric!r}")
     nearest = ops.smallest(ops.squared_distances(x, step._fit_X), step.n_neighbors)
     return ops.mean(ops.lookup(np.eye(len(step.classes_))[step._y], nearest), 1, keep=False)
 
 
-@to_graph.register
-def _forest(step: RandomForestClassifier, x: Tensor) -> Tensor:
+@to_graph.register(DecisionTreeClassifier)
+@to_graph.register(ExtraTreesClassifier)
+@to_graph.register(RandomForestClassifier)
+def _forest(step: Any, x: Tensor) -> Tensor:
     """All trees descend together, a level a step. A leaf is its own child, and so waits."""
-    trees = [estimator.tree_ for estimator in step.estimators_]
+    trees = [estimator.tree_ for estimator in getattr(step, "estimators_", [step])]
     sizes = [tree.node_count for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
     feature, exact, value = (

@@ -11,11 +11,17 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
+from neurostep.runtime.errors import NeuroStepError
+
 OPSET = 18
 IR_VERSION = 8  # the oldest that holds the opset, so that old runtimes on boards load the file
 
 # A NumPy array, or a Tensor. The first axis is the batch.
 Array: TypeAlias = Any
+
+
+class NoGraph(NeuroStepError):
+    """A fitted model cannot become a decoder file."""
 
 
 class Graph:

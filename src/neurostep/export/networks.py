@@ -2,28 +2,54 @@
 
 import logging
 import warnings
+from typing import Any
 
+import numpy as np
 import onnx
 import torch
 
-from neurostep.export.graph import OPSET, Tensor
+from neurostep.export import ops
+from neurostep.export.graph import OPSET, Graph, Tensor
 
 
 def network_to_graph(network: torch.nn.Module, x: Tensor) -> Tensor:
     """Record `network(x)`, for a network in evaluation mode on the CPU."""
     example = torch.from_numpy(x.example)
-    model = _export(network, example)
-    model = onnx.compose.add_prefix(model, x.graph.new_name("network") + "/")
-    for node in model.graph.node:
-        del node.metadata_props[:]  # stack traces, with paths of the machine that trained it
-    source, result = model.graph.input[0].name, model.graph.output[0].name
-    x.graph.nodes += [onnx.helper.make_node("Identity", [x.name], [source]), *model.graph.node]
-    x.graph.initializers += model.graph.initializer
     with torch.no_grad():
-        return Tensor(x.graph, result, network(example).numpy())
+        answer = network(example).numpy()
+    try:
+        model = _export(network, example, {0: torch.export.Dim("batch")})
+    except torch.onnx.OnnxExporterError:
+        model = None
+    if model is None or model.graph.input[0].type.tensor_type.shape.dim[0].dim_value:
+        return _one_at_a_time(network, x, answer)
+    body = _renamed(model, x.graph)
+    source = onnx.helper.make_node("Identity", [x.name], [body.input[0].name])
+    x.graph.nodes += [source, *body.node]
+    x.graph.initializers += body.initializer
+    return Tensor(x.graph, body.output[0].name, answer)
 
 
-def _export(network: torch.nn.Module, example: torch.Tensor) -> onnx.ModelProto:
+def _one_at_a_time(network: torch.nn.Module, x: Tensor, answer: np.ndarray) -> Tensor:
+    """For a network whose code fixes the size of the batch, as `len(x)` does."""
+    body = _renamed(_export(network, torch.from_numpy(x.example[:1]), None), x.graph)
+    batches = ops.reshape(x, 1, *x.shape[1:])
+    each = x.graph.node("Scan", [batches.name], body=body, num_scan_inputs=1)
+    return ops.reshape(Tensor(x.graph, each, answer[:, None]), *answer.shape[1:])
+
+
+def _renamed(model: onnx.ModelProto, graph: Graph) -> onnx.GraphProto:
+    """So that no name clashes with those of `graph`."""
+    body = onnx.compose.add_prefix(model, graph.new_name("network") + "/").graph
+    for own in (body, *body.node, *body.input, *body.output, *body.value_info, *body.initializer):
+        del own.metadata_props[:]  # stack traces, with paths of the machine that trained it
+    return body
+
+
+def _export(
+    network: torch.nn.Module, example: torch.Tensor, sizes: dict[int, Any] | None
+) -> onnx.ModelProto:
+    """`sizes` are the axes that may vary."""
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         # The exporter trips over deprecations inside torch itself.
@@ -34,7 +60,7 @@ def _export(network: torch.nn.Module, example: torch.Tensor) -> onnx.ModelProto:
         program = torch.onnx.export(
             network,
             (example,),
-            dynamic_shapes=({0: torch.export.Dim("batch")},),
+            dynamic_shapes=(sizes,),
             opset_version=OPSET,
             dynamo=True,
             verbose=False,

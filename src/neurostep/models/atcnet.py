@@ -98,8 +98,20 @@ class AtcNetModule(nn.Module):
 class AtcNet(NetworkModel):
     """EEGNet's convolutions, and then attention and causal convolutions in sliding windows.
 
-    `filters` temporal kernels have `depth` spatial filters each. The attention has `heads` heads.
-    The answer is the mean over `windows` windows, which share their weights.
+    Parameters
+    ----------
+    filters : int
+        Temporal kernels.
+    depth : int
+        Spatial filters for each kernel.
+    heads : int
+        Of the attention.
+    windows : int
+        Whose answers are averaged. They share their weights.
+
+    References
+    ----------
+    Altaheri et al. 2022, doi:10.1109/TII.2022.3197419.
     """
 
     filters: PositiveInt = 16

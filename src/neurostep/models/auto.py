@@ -11,10 +11,11 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
-from neurostep.models.base import Base, Model, View
+from neurostep.models.base import Model, View
 from neurostep.models.blocks import priors
 from neurostep.models.blocks.covariance import oas_covariances
 from neurostep.models.blocks.geometry import logm, upper
+from neurostep.models.pretrained import Pretrained
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.runtime.windows import cosine_basis, cosine_frequencies
 from neurostep.storage import write_bytes
@@ -52,10 +53,21 @@ def _directions(vectors: Array, centre: np.ndarray) -> Array:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Auto(Model):
-    """Fitted on several people it is a base. Fitted on one, it starts from a base if it has one.
+    """Aligned covariances in four bands, and a classifier whose prior comes from other people.
 
-    `variance` is how far a person's weights may leave `trust` times the base's; without a base
-    it is doubled. A base weighs the first `early` seconds of a window more; 0 weighs all alike.
+    Fitted on several people it is a base. Fitted on one, it starts from a base if it has one.
+
+    Parameters
+    ----------
+    variance : float
+        How far a person's weights may leave `trust` times the base's. Without a base it is
+        doubled.
+    trust : float
+        The share of the base's weights from which a person starts, from 0 to 1.
+    early : float
+        Seconds at a window's start that a base weighs more. 0 weighs all alike.
+    skip_eyes : bool
+        In a run, use no channel named Fp, AF, F7 or F8, if there are others.
     """
 
     variance: PositiveFloat = 4.0
@@ -78,23 +90,24 @@ class Auto(Model):
             )
 
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
-        people = [] if self.people is None else list(dict.fromkeys(self.people.tolist()))
+        people = [] if self.people_ is None else list(dict.fromkeys(self.people_.tolist()))
         if len(people) > 1:
-            return self._learn_from_all(X, labels, [self.people == name for name in people])
-        self.early_, (mean, relevance) = self._inherited(self.class_names(), self.base)
+            return self._learn_from_all(X, labels, [self.people_ == name for name in people])
+        self.early_, (mean, relevance) = self._inherited(self.class_names(), self.base_)
         self.centre_, features = self._centred(X, labels)
-        variance = self.variance * (1 if self.base else 2)
+        variance = self.variance * (1 if self.base_ else 2)
         self.relevance_, relevance = relevance, np.tile(relevance, len(self._centres()))
         spread = relevance * variance / ((features**2).mean(axis=0) @ relevance + 1e-30)
         prior = priors.Prior(self.trust * mean, spread)
         weights = priors.most_probable(features, labels, prior)
         self.weights_ = weights * priors.sharpness(features, labels, groups, prior)
 
-    def adopt(self, X: np.ndarray) -> None:
+    def adopt(self, X: np.ndarray, base: Pretrained) -> None:
         """Become the base's classifier, centred on a person's windows, which have no labels."""
         classes = self.described_signal.classes
         self.classes_, self.shape_ = np.arange(len(classes)), X.shape[1:]
-        self.early_, (self.weights_, self.relevance_) = self._inherited(classes, self.base)
+        self.base_, self.amplitude_ = base, 0.0
+        self.early_, (self.weights_, self.relevance_) = self._inherited(classes, self.base_)
         self.centre_, _ = self._centred(X, np.zeros(len(X), int))
 
     def probabilities(self, x: Array) -> Array:
@@ -144,7 +157,7 @@ class Auto(Model):
         self.relevance_ = priors.relevance(people, self.weights_, len(self._centres()))
 
     def _inherited(
-        self, classes: tuple[str, ...], base: Base | None
+        self, classes: tuple[str, ...], base: Pretrained | None
     ) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
         """The base's `early`, weights and relevance, for this montage and these classes.
 

@@ -19,7 +19,15 @@ class MeanOverTime(nn.Module):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Cnn1d(NetworkModel):
-    """Two blocks of convolution, batch norm, ReLU and pooling, and the mean over time."""
+    """Two blocks of convolution, batch norm, ReLU and pooling, and the mean over time.
+
+    Parameters
+    ----------
+    filters : int
+        Of the first convolution.
+    kernel : int
+        Its length in samples, at 2.5 times the top of the band.
+    """
 
     filters: PositiveInt = 16
     kernel: PositiveInt = 7  # samples, at 2.5 times the top of the band

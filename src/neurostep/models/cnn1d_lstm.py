@@ -24,7 +24,13 @@ class Recurrence(nn.Module):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Cnn1dLstm(Cnn1d):
-    """The classes are read from the mean of the LSTM's `units` over time."""
+    """`Cnn1d`'s convolutions, and the mean over time of an LSTM's output.
+
+    Parameters
+    ----------
+    units : int
+        Of the LSTM.
+    """
 
     units: PositiveInt = 32
 

@@ -21,7 +21,16 @@ __all__ = ["CspLda"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CspLda(PipelineModel):
-    """`n_filters` per two-class contrast; one shrunk LDA over the features of all contrasts."""
+    """Log variances under common spatial patterns (CSP), and one shrunk linear discriminant.
+
+    Parameters
+    ----------
+    n_filters : int
+        CSP filters for each contrast.
+    multiclass : {"ovr", "ovo"}
+        With more than two classes: each against the rest, or each pair. One such problem of two
+        classes is a contrast.
+    """
 
     n_filters: PositiveInt = 4
     multiclass: Multiclass = "ovr"

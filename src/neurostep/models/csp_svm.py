@@ -16,7 +16,13 @@ __all__ = ["CspSvm"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class CspSvm(SvmSettings, PipelineModel):
-    """For each two-class contrast, its `n_filters` strongest filters and an SVM."""
+    """Log variances under common spatial patterns (CSP), and an SVM for each contrast.
+
+    Parameters
+    ----------
+    n_filters : int
+        CSP filters for each contrast.
+    """
 
     n_filters: PositiveInt = 4
 

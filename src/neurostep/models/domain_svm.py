@@ -40,10 +40,17 @@ class Hjorth(FixedStep):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class DomainSvm(SvmSettings, BankedModel, PipelineModel):
-    """Standardised features of one `domain`, and an SVM for each two-class contrast.
+    """Standardised features of one domain, and an SVM for each contrast.
 
-    They are Hjorth's parameters (time), the power in `bands` (frequency), the same in each third
-    of the window (time_frequency), or the variance under CSP filters (spatial).
+    Parameters
+    ----------
+    domain : {"time", "frequency", "time_frequency", "spatial"}
+        Hjorth's parameters; the power in `bands`; the same in each third of the window; or the
+        variance under CSP filters.
+
+    References
+    ----------
+    Ma et al. 2025, doi:10.3390/biomimetics10070452, section 4.1.
     """
 
     domain: Literal["time", "frequency", "time_frequency", "spatial"] = "spatial"

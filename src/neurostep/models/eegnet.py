@@ -7,7 +7,6 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import nn
 
-from neurostep.models.base import SignalInfo
 from neurostep.models.blocks.layers import (
     Depthwise,
     Dropout,
@@ -16,6 +15,7 @@ from neurostep.models.blocks.layers import (
     SpatialFirstFilters,
 )
 from neurostep.models.blocks.network import NetworkModel
+from neurostep.models.signal import SignalInfo
 
 __all__ = ["EegNet"]
 
@@ -59,10 +59,21 @@ class EegNetModule(nn.Module):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class EegNet(NetworkModel):
-    """`filters` temporal kernels of half a second, each with `depth` spatial filters.
+    """EEGNet: spatial filters, temporal kernels of half a second, and a separable convolution.
 
-    The `design` "paper" takes the signal at its own rate. "tuned" takes it at the lowest rate that
-    holds its band, and pools earlier.
+    Parameters
+    ----------
+    filters : int
+        Temporal kernels.
+    depth : int
+        Spatial filters for each kernel.
+    design : {"tuned", "paper"}
+        "paper" takes the signal at its own rate. "tuned" takes it at the lowest rate that holds
+        its band, and pools earlier.
+
+    References
+    ----------
+    Lawhern et al. 2018.
     """
 
     filters: PositiveInt = 8

@@ -72,7 +72,22 @@ class MapCsp(SpatialFilters):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class FbMapCsp(BankedModel, PipelineModel):
-    """In each band and contrast, `pairs` of filters out of `n_sources`; one LDA over them all."""
+    """In each band and contrast, CSP on a model of shared sources; one linear discriminant.
+
+    Parameters
+    ----------
+    pairs : int
+        CSP filters from each end of the spectrum, for each contrast.
+    n_sources : int
+        At most. The rest of the signal is taken for sensor noise.
+    multiclass : {"ovr", "ovo"}
+        With more than two classes: each against the rest, or each pair. One such problem of two
+        classes is a contrast.
+
+    References
+    ----------
+    Hou et al. 2023, doi:10.3390/electronics12224697.
+    """
 
     pairs: PositiveInt = 2
     n_sources: PositiveInt = 16

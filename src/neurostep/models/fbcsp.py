@@ -45,7 +45,19 @@ class BestIndividualFeatures(TraceableStep):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Fbcsp(SvmSettings, BankedModel, PipelineModel):
-    """For each contrast: `pairs` of filters in each band, the best `n_features`, and an SVM."""
+    """Filter-bank CSP: filters in each band, the best features, and an SVM for each contrast.
+
+    Parameters
+    ----------
+    pairs : int
+        CSP filters from each end of the spectrum, for each contrast.
+    n_features : int
+        Kept by mutual information, each with its partner from the other end.
+
+    References
+    ----------
+    Ang et al. 2008.
+    """
 
     pairs: PositiveInt = 2
     n_features: PositiveInt = 4

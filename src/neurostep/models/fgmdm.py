@@ -16,7 +16,12 @@ __all__ = ["Fgmdm"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Fgmdm(PipelineModel):
-    """Covariances keep only Fisher's directions in the tangent space, and are mapped back."""
+    """`Mdm`, on covariances that keep only Fisher's directions in the tangent space.
+
+    References
+    ----------
+    Barachant et al. 2010.
+    """
 
     def build_pipeline(self, labels: np.ndarray) -> Pipeline:
         filtering = (TangentSpace(), GeodesicFilter(), ExponentialMap())

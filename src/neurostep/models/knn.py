@@ -21,7 +21,13 @@ class UntiedNeighbours(KNeighborsClassifier):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Knn(BandPowerModel):
-    """Probabilities are the shares of the `neighbours` nearest training trials."""
+    """Nearest neighbours on band powers. A probability is the share of their votes.
+
+    Parameters
+    ----------
+    neighbours : int
+        Training trials that vote.
+    """
 
     neighbours: PositiveInt = 5
 

@@ -15,7 +15,15 @@ __all__ = ["Mdm"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Mdm(PipelineModel):
-    """Probabilities are the softmax of the negative squared distances, as in pyRiemann."""
+    """The class whose mean covariance is nearest, in the Riemannian distance.
+
+    That of A and B is the norm of `log(A^-1/2 B A^-1/2)`. Probabilities are the softmax of the
+    negative squared distances, as in pyRiemann.
+
+    References
+    ----------
+    Barachant et al. 2012.
+    """
 
     def build_pipeline(self, labels: np.ndarray) -> Pipeline:
         return make_pipeline(Covariances(), MDM())

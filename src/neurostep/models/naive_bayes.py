@@ -13,7 +13,7 @@ __all__ = ["NaiveBayes"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class NaiveBayes(BandPowerModel):
-    """A normal distribution for each class and feature, and even priors."""
+    """Naive Bayes on band powers: a normal distribution for each class and feature."""
 
     def classifier(self, labels: np.ndarray) -> Any:
         return GaussianNB(priors=np.full(len(self.classes_), 1 / len(self.classes_)))

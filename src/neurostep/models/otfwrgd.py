@@ -23,7 +23,20 @@ __all__ = ["Otfwrgd"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Otfwrgd(BankedModel):
-    """The best of `bands` on inner folds; LTSA to `dimensions`; the nearest Riemannian mean."""
+    """The best of `bands` on inner folds, LTSA, and the nearest Riemannian mean.
+
+    Parameters
+    ----------
+    dimensions : int
+        That LTSA keeps. LTSA is local tangent space alignment, which finds few coordinates that
+        keep neighbouring trials together.
+    neighbours : int
+        Of each trial, in LTSA.
+
+    References
+    ----------
+    Zuo et al. 2025, doi:10.1038/s41597-025-05767-2.
+    """
 
     bands: Bands = ((8, 12), (8, 20), (8, 30), (12, 20), (15, 20), (15, 30), (20, 30), (8, 15))
     dimensions: PositiveInt = 10

@@ -8,10 +8,10 @@ from pydantic import PositiveFloat
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
-from neurostep.models.base import SignalInfo
 from neurostep.models.blocks.cnn3d import Cnn3d, GridModel, TunedCnn3d
 from neurostep.models.blocks.powers import Spectra
 from neurostep.models.blocks.spectra import welch
+from neurostep.models.signal import SignalInfo
 from neurostep.runtime.errors import NeuroStepError
 
 __all__ = ["Psd3d"]
@@ -19,10 +19,18 @@ __all__ = ["Psd3d"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Psd3d(GridModel):
-    """Log spectra over the filter's band, on the scalp grid.
+    """A network on log spectra over the filter's band, laid out on the scalp grid.
 
-    Segments last `segment_seconds`. There is a bin every `bin_hz`: by default 2 in the tuned
-    `design`, and otherwise 1.
+    Parameters
+    ----------
+    segment_seconds : float
+        The length of Welch's segments.
+    bin_hz : float or None
+        The step between frequencies. None is 2 in the tuned `design`, and otherwise 1.
+
+    References
+    ----------
+    Ma et al. 2025, doi:10.3390/biomimetics10070452, section 4.3.
     """
 
     segment_seconds: PositiveFloat = 0.5

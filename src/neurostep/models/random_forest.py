@@ -14,7 +14,19 @@ __all__ = ["RandomForest"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class RandomForest(BandPowerModel):
-    """`trees` that split by log loss, to any depth unless `max_depth` is given."""
+    """A random forest on band powers, whose trees split by log loss.
+
+    Parameters
+    ----------
+    trees : int
+        In the forest.
+    max_depth : int or None
+        Of a tree. None sets no limit.
+
+    References
+    ----------
+    Moreno-Castelblanco et al. 2025, doi:10.3390/s25206387.
+    """
 
     trees: PositiveInt = 200
     max_depth: PositiveInt | None = None

@@ -35,8 +35,18 @@ _SHORTLIST_MARGIN = 8  # trials beyond k0 whose exact distance to a new window i
 class Rllfc(SvmSettings, Model):
     """Coordinates that keep each trial's Riemannian neighbourhood, and a radial SVM on them.
 
-    Inner folds choose among the neighbours in training `k`, the dimensions `d`, and the
-    neighbours of a new window `k0`.
+    Parameters
+    ----------
+    k : sequence of int
+        Neighbours in training. Inner folds choose one, as of `d` and `k0`.
+    d : sequence of int
+        Dimensions of the coordinates.
+    k0 : sequence of int
+        Neighbours of a new window.
+
+    References
+    ----------
+    Hou et al. 2023, doi:10.3390/electronics12224697, algorithm 1.
     """
 
     k: Candidates = (9, 11, 13, 15, 17, 19)

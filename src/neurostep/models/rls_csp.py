@@ -31,10 +31,24 @@ def least_squares_step(filters: np.ndarray, own: np.ndarray, other: np.ndarray) 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class RlsCsp(AdaptiveModel):
-    """`pairs` of filters for each contrast, and an LDA. `fit` starts them at the batch solution.
+    """CSP and a linear discriminant that can follow a drifting signal.
 
-    In `adapt`, a trial's weight shrinks by `forgetting` with each later one of its class, the
-    filters take one step a trial, and the LDA is refitted on the latest trials.
+    `fit` starts at the batch solution. In `adapt` the filters take one least-squares step a
+    trial, and the discriminant is refitted on the latest trials.
+
+    Parameters
+    ----------
+    pairs : int
+        CSP filters from each end of the spectrum, for each contrast.
+    forgetting : float
+        In `adapt`, a trial's weight shrinks by this factor with each later one of its class.
+    multiclass : {"ovr", "ovo"}
+        With more than two classes: each against the rest, or each pair. One such problem of two
+        classes is a contrast.
+
+    References
+    ----------
+    Hou et al. 2023, doi:10.3390/electronics12224697.
     """
 
     pairs: PositiveInt = 2

@@ -64,7 +64,19 @@ class SbcnnModule(nn.Sequential):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Sbcnn(NetworkModel):
-    """A spatial and a temporal convolution and two dense layers; `kl_weight` 1 is the full ELBO."""
+    """A small Bayesian network: a spatial and a temporal convolution, and two dense layers.
+
+    Parameters
+    ----------
+    filters : int
+        Of the spatial convolution.
+    kl_weight : float
+        Of the weights' divergence from their prior. 1 gives the full evidence lower bound.
+
+    References
+    ----------
+    Li et al. 2021, doi:10.3390/s21051613.
+    """
 
     filters: PositiveInt = 10
     kl_weight: NonNegativeFloat = 0.01

@@ -21,7 +21,17 @@ _SLIDING = tuple((4 * j, 4 * j + 8) for j in range(1, 8))
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class SfbCsp(SvmSettings, BankedModel):
-    """In each band, `pairs` of filters and SVMs. The bands vote, and probabilities are shares."""
+    """CSP and SVMs in each band. The bands vote, and probabilities are their shares.
+
+    Parameters
+    ----------
+    pairs : int
+        CSP filters from each end of the spectrum, for each contrast.
+
+    References
+    ----------
+    Ma et al. 2025, doi:10.3390/biomimetics10070452, section 4.1.2.
+    """
 
     bands: Bands = (*_FIXED_START, *_SLIDING)
     pairs: PositiveInt = 4

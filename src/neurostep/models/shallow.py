@@ -45,7 +45,17 @@ class ShallowModule(nn.Module):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Shallow(NetworkModel):
-    """`filters` temporal and spatial filters; square, pool, logarithm; a linear layer."""
+    """The Shallow ConvNet: temporal and spatial filters, their log power, and a linear layer.
+
+    Parameters
+    ----------
+    filters : int
+        Temporal ones, and as many spatial ones.
+
+    References
+    ----------
+    Schirrmeister et al. 2017.
+    """
 
     filters: PositiveInt = 40
     learning_rate: PositiveFloat = 0.005

@@ -43,6 +43,20 @@ class Src(AdaptiveModel):
     """The class whose training trials rebuild a window's CSP band powers best, using few of them.
 
     In `adapt`, each new trial takes the place of its class's oldest in the dictionary.
+
+    Parameters
+    ----------
+    pairs : int
+        CSP filters from each end of the spectrum, for each contrast.
+    penalty : float
+        On the L1 norm of the weights. More uses fewer trials.
+    multiclass : {"ovr", "ovo"}
+        With more than two classes: each against the rest, or each pair. One such problem of two
+        classes is a contrast.
+
+    References
+    ----------
+    Shin et al. 2015, doi:10.1016/j.compbiomed.2015.08.017.
     """
 
     pairs: PositiveInt = 4
@@ -50,7 +64,7 @@ class Src(AdaptiveModel):
     multiclass: Multiclass = "ovr"
 
     def check(self) -> None:
-        if self.signal is not None and len(self.signal.channels) < 2:
+        if (signal := self.known_signal) and len(signal.channels) < 2:
             raise NeuroStepError(_ONE_SIGNAL)
 
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:

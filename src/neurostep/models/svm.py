@@ -13,7 +13,7 @@ __all__ = ["Svm"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Svm(SvmSettings, BandPowerModel):
-    """An SVM with a radial kernel for each two-class contrast."""
+    """Band powers, and an SVM with a radial kernel for each contrast."""
 
     def classifier(self, labels: np.ndarray) -> Any:
         return self.svms_after()

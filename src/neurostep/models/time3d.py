@@ -12,7 +12,12 @@ __all__ = ["Time3d"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Time3d(GridModel):
-    """The signal on the scalp grid; in the tuned `design`, its power every half second."""
+    """A network on the signal on the scalp grid; in the tuned `design`, on its power in time.
+
+    References
+    ----------
+    Ma et al. 2025, doi:10.3390/biomimetics10070452, section 4.3.
+    """
 
     def build_network(self, length: int, n_classes: int) -> torch.nn.Module:
         if self.design == "tuned":

@@ -19,7 +19,12 @@ __all__ = ["TsFusion"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class TsFusion(Model):
-    """The mean of the probabilities of `ts_lda` and `fgmdm`, which share one tangent space."""
+    """The mean of the probabilities of `ts_lda` and `fgmdm`, which share one tangent space.
+
+    References
+    ----------
+    Liu et al. 2024, doi:10.1038/s41597-023-02787-8.
+    """
 
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
         self.space_ = make_pipeline(Covariances(), TangentSpace())

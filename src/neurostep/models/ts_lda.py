@@ -16,7 +16,12 @@ __all__ = ["TsLda"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class TsLda(PipelineModel):
-    """Covariances mapped at their training mean, and an LDA with Ledoit-Wolf shrinkage."""
+    """Covariances in the tangent space, as in `TsLr`, and a shrunk linear discriminant.
+
+    References
+    ----------
+    Barachant et al. 2012.
+    """
 
     def build_pipeline(self, labels: np.ndarray) -> Pipeline:
         return make_pipeline(Covariances(), TangentSpace(), ShrunkLda())

@@ -18,7 +18,20 @@ __all__ = ["TsLr"]
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class TsLr(PipelineModel):
-    """Covariances mapped at their training mean; `C` is the inverse of the L2 penalty."""
+    """Covariances in the tangent space at their mean, and a logistic regression.
+
+    A window's features are the upper triangle of `log(M^-1/2 C M^-1/2)`. C is its covariance,
+    and M the Riemannian mean of those in training.
+
+    Parameters
+    ----------
+    C : float
+        The inverse of the L2 penalty.
+
+    References
+    ----------
+    Barachant et al. 2012.
+    """
 
     C: PositiveFloat = 1.0
 

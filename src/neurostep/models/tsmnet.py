@@ -78,9 +78,20 @@ class TsmNetModule(nn.Module):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class TsmNet(NetworkModel):
-    """The covariance of `sources` learned signals, in the tangent space at each domain's mean.
+    """The covariance of learned signals, in the tangent space at each person's or day's mean.
 
-    Each source mixes the channels under `filters` temporal kernels of `kernel_seconds`.
+    Parameters
+    ----------
+    sources : int
+        Learned signals. Each mixes the channels under the temporal kernels.
+    filters : int
+        Temporal kernels.
+    kernel_seconds : float
+        Their length.
+
+    References
+    ----------
+    Kobler et al. 2022, arXiv:2206.01323.
     """
 
     sources: PositiveInt = 16

@@ -27,7 +27,26 @@ Window = tuple[float, float]  # seconds after the cue
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Twfb(BankedModel):
-    """One of `windows` and one of `bands`; LTSA; the geodesic filter; the nearest mean."""
+    """The best window and band by a backtracking search, LTSA, and `Fgmdm`.
+
+    Parameters
+    ----------
+    windows : sequence of (float, float)
+        In seconds after the cue. Only those within the input are used.
+    population : int
+        Of the search.
+    generations : int
+        Of the search.
+    dimensions : int
+        That LTSA keeps. LTSA is local tangent space alignment, which finds few coordinates that
+        keep neighbouring trials together.
+    neighbours : int
+        Of each trial, in LTSA.
+
+    References
+    ----------
+    Liu et al. 2024, doi:10.1038/s41597-023-02787-8, table 3.
+    """
 
     # Step 1
     windows: tuple[Window, ...] = tuple((step / 2, step / 2 + 1) for step in range(7))

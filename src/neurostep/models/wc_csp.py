@@ -66,9 +66,26 @@ class GeneticCsp(SpatialFilters):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class WcCsp(SvmSettings, Model):
-    """For each contrast, the filters that a genetic search keeps, and an SVM.
+    """For each contrast, the CSP filters that a genetic search keeps, and an SVM.
 
-    `selection="ends"` skips the search, and keeps what Ma's found: the first and last `pairs`.
+    Parameters
+    ----------
+    selection : {"genetic", "ends"}
+        "ends" skips the search, and keeps what Ma's found: the first and last `pairs`.
+    pairs : int
+        CSP filters from each end of the spectrum, for each contrast.
+    population : int
+        Of the search.
+    generations : int
+        Of the search.
+    crossover : float
+        The chance that two parents swap their ends.
+    mutation : float
+        The chance that a gene flips.
+
+    References
+    ----------
+    Ma et al. 2025, doi:10.3390/biomimetics10070452, section 4.1.1.
     """
 
     selection: Literal["genetic", "ends"] = "genetic"

@@ -9,7 +9,7 @@ from neurostep.data.formats.kinds import is_near_eyes
 from neurostep.data.trials import Trials
 from neurostep.export import ops
 from neurostep.export.graph import Array
-from neurostep.models.base import SignalInfo
+from neurostep.models.signal import SignalInfo
 from neurostep.preprocessing.settings import MAX_WINDOW_SAMPLES, Preprocess
 from neurostep.runtime.alignment import ALIGNMENT_NAME, RIDGE, alignment_matrix
 from neurostep.runtime.channels import match_channels

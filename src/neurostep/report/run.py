@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import UndefinedError
 
-from neurostep.data.cutting import COUNTED
+from neurostep.data.cutting import LEFT_OUT
 from neurostep.evaluation.scores import class_scores
 from neurostep.evaluation.stored import DAMAGE, StoredRun
 from neurostep.report.drawing import Drawing, styled
@@ -21,8 +21,8 @@ _TESTED_ON = {
     "people": "people whom the decoder had never seen",
     "holdout": "trials set aside at random",
     "kfold": "random folds",
+    "saved": "the given recordings, by a saved decoder",
 }
-_LEFT_OUT = [key for key, text in COUNTED.items() if text.startswith("trials left out")]
 
 
 class Report(NamedTuple):
@@ -51,8 +51,8 @@ def _for_person(
 def _left_out(metrics: dict[str, Any]) -> dict[str, dict[str, int]]:
     """Reason to person to trials, for the reasons that occur."""
     people = metrics["subjects"].items()
-    each = {key: {name: own["counts"].get(key, 0) for name, own in people} for key in _LEFT_OUT}
-    return {COUNTED[key].partition(": ")[2]: own for key, own in each.items() if any(own.values())}
+    each = {key: {name: own["counts"].get(key, 0) for name, own in people} for key in LEFT_OUT}
+    return {LEFT_OUT[key]: own for key, own in each.items() if any(own.values())}
 
 
 def draw_report(metrics: dict[str, Any], figures: dict[str, Any] | None) -> Report:

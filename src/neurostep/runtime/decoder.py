@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from neurostep.runtime import windows as windowing
 from neurostep.runtime.alignment import ALIGNMENT_NAME, alignment_matrix
 from neurostep.runtime.channels import match_channels
+from neurostep.runtime.epochs import is_epochs, unpack
 from neurostep.runtime.errors import NeuroStepError, first_line, listing
 from neurostep.runtime.faults import held_channels
 from neurostep.runtime.metadata import INPUT_NAME, METADATA_KEY, OUTPUT_NAME, parse_metadata
@@ -30,6 +31,9 @@ _ODD_CHANNELS = (
     "%s: flat, clipped, or far weaker or stronger than in training, in some windows. "
     "Their answers may be wrong. Check the electrodes and the amplifier's gain."
 )
+
+
+Described = tuple[ArrayLike, Sequence[str] | None, float | None, str | None]
 
 
 class Assessment(NamedTuple):
@@ -60,13 +64,33 @@ def run_session(
 
 
 class Decoder:
-    """Raw EEG windows to class probabilities. Make one with `load_decoder`."""
+    """Raw EEG windows to class probabilities. Make one with `load_decoder`.
+
+    Attributes
+    ----------
+    channels, classes : tuple of str
+        In the order of the graph's input and output.
+    sampling_rate : float
+        In Hz.
+    window_samples : int
+        The length of a window at that rate.
+    window_start : float
+        Seconds from the cue to a window's first sample.
+    unit : str
+        "uV", or "headset" for a headset's own band powers.
+    simulated : bool
+        Whether it was trained on simulated data.
+    metadata : dict
+        All that the file says of itself, with its score and verdict.
+    version : str
+        Changes with the file's bytes.
+    """
 
     def __init__(
         self, session: onnxruntime.InferenceSession, metadata: dict[str, Any], version: str = ""
     ) -> None:
         self._session = session
-        self.version = version  # changes with the file's bytes
+        self.version = version
         self.metadata = metadata
         self.channels: tuple[str, ...] = tuple(metadata["channels"])
         self.classes: tuple[str, ...] = tuple(metadata["classes"])
@@ -89,10 +113,23 @@ class Decoder:
         sampling_rate: float | None = None,
         unit: str | None = None,
     ) -> np.ndarray:
-        """Probabilities `[batch, classes]` of `[batch, channels, samples]`, or of one window.
+        """Each window's probability of each class.
 
-        `channels`, `sampling_rate` (Hz) and `unit` describe `eeg`, and default to the decoder's
-        own. Channels may come in any order and spelling, among others that are ignored.
+        Parameters
+        ----------
+        eeg : array, shape (batch, channels, samples) or (channels, samples), or mne.Epochs
+            Unfiltered. Epochs describe themselves, and are cropped to the decoder's window.
+        channels : sequence of str, optional
+            Those of an array, in any order and spelling; others than the decoder's are ignored.
+        sampling_rate : float, optional
+            Of an array, in Hz. By default the decoder's own, as are the channels and the unit.
+        unit : {"uV", "mV", "V", "nV"}, optional
+            Of an array.
+
+        Returns
+        -------
+        probabilities : ndarray, shape (batch, classes)
+            In the order of `classes`.
         """
         probabilities, odd, _ = self.assess(eeg, channels, sampling_rate, unit)
         if names := [name for name in odd if name not in self._warned_of]:
@@ -108,6 +145,7 @@ class Decoder:
         unit: str | None = None,
     ) -> Assessment:
         """As `predict_proba`, but it returns the odd channels, and logs nothing."""
+        eeg, channels, sampling_rate, unit = self._described(eeg, channels, sampling_rate, unit)
         given, windows = self._prepared(eeg, channels, sampling_rate, unit)
         if not len(windows):
             return Assessment(np.empty((0, len(self.classes)), np.float32), [], [])
@@ -124,7 +162,7 @@ class Decoder:
         Takes the arguments of `predict_proba`. Returns the graph's input `alignment`.
         """
         self.check_recentring()
-        _, windows = self._prepared(eeg, **description)
+        _, windows = self._prepared(*self._described(eeg, **description))
         if len(windows) < _FEWEST_TO_RECENTRE:
             raise NeuroStepError(
                 f"{len(windows)} windows are too few to re-centre on. Give about a minute."
@@ -140,12 +178,26 @@ class Decoder:
                 "preprocess.align=euclidean."
             )
 
-    def _prepared(
+    def _described(
         self,
         eeg: ArrayLike,
         channels: Sequence[str] | None = None,
         sampling_rate: float | None = None,
         unit: str | None = None,
+    ) -> Described:
+        """Epochs describe themselves."""
+        if not is_epochs(eeg):
+            return eeg, channels, sampling_rate, unit
+        own = unpack(eeg)
+        windows = own.cropped(self.window_start, self.samples_at(own.sampling_rate))
+        return windows, own.channels, own.sampling_rate, MICROVOLTS
+
+    def _prepared(
+        self,
+        eeg: ArrayLike,
+        channels: Sequence[str] | None,
+        sampling_rate: float | None,
+        unit: str | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Checked: at their own rate, and as the graph takes them."""
         windows = self._pick(_as_batch(eeg), channels)
@@ -261,7 +313,17 @@ def _as_batch(eeg: ArrayLike) -> np.ndarray:
 
 
 def load_decoder(path: str | os.PathLike[str]) -> Decoder:
-    """Open a decoder file, or say why it is none."""
+    """Open a decoder file, or say why it is none. No code that the file names is run.
+
+    Parameters
+    ----------
+    path : str or path
+        An .onnx file that NeuroStep wrote.
+
+    Returns
+    -------
+    decoder : Decoder
+    """
     file, remedy = Path(path), _REMEDY
     if not file.is_file():
         state = "is a folder" if file.is_dir() else "does not exist"

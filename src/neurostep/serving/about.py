@@ -11,7 +11,7 @@ from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 
 import neurostep
-from neurostep.serving.desk import desk_of
+from neurostep.serving.state import state_of
 
 _PAGES = Path(__file__).parent / "pages"
 _MODEL = "/v2/models/{model}"
@@ -43,7 +43,7 @@ async def docs_script(request: Request) -> Response:
 
 
 async def metrics(request: Request) -> Response:
-    text = generate_latest(desk_of(request).metrics.registry)
+    text = generate_latest(state_of(request).metrics.registry)
     return Response(text, media_type=CONTENT_TYPE_LATEST)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from neurostep.serving.access import check_access
-from neurostep.serving.desk import Desk
 from neurostep.serving.refusals import response_for
+from neurostep.serving.state import ServerState
 
 HEADERS = [
     (b"x-content-type-options", b"nosniff"),
@@ -21,13 +21,13 @@ HEADERS = [
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, desk: Callable[[], Desk]) -> None:
-        self.app, self.desk = app, desk
+    def __init__(self, app: ASGIApp, state: Callable[[], ServerState]) -> None:
+        self.app, self.state = app, state
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
-        desk = scope["desk"] = self.desk()
+        state = scope["server_state"] = self.state()
         start, status = time.perf_counter(), 0
 
         async def sending(message: Message) -> None:
@@ -38,13 +38,13 @@ class Gate:
             await send(message)
 
         try:
-            check_access(scope, desk.settings)
+            check_access(scope, state.settings)
             await self.app(scope, receive, sending)
         except Exception as error:
             response = response_for(error)
             if not status:
                 await response(scope, receive, sending)
         route = getattr(scope.get("endpoint"), "__name__", "other")
-        desk.metrics.requests.labels(route, status).inc()
+        state.metrics.requests.labels(route, status).inc()
         if scope["type"] == "http":
-            desk.metrics.seconds.labels(route).observe(time.perf_counter() - start)
+            state.metrics.seconds.labels(route).observe(time.perf_counter() - start)

@@ -15,9 +15,9 @@ from neurostep.runtime.decoder import Decoder
 from neurostep.runtime.errors import NeuroStepError, unknown_name
 from neurostep.runtime.metadata import INPUT_NAME, OUTPUT_NAME
 from neurostep.serving import payloads
-from neurostep.serving.desk import Desk, desk_of
 from neurostep.serving.payloads import Name, Strict
 from neurostep.serving.refusals import Refusal
+from neurostep.serving.state import ServerState, state_of
 
 HEADER_LENGTH = "Inference-Header-Content-Length"
 PREDICTED = "predicted"
@@ -95,7 +95,9 @@ def _output(
     return {"name": name, **about}, raw if is_binary else b""
 
 
-def _answer(desk: Desk, name: str, decoder: Decoder, body: bytes, stated: str | None) -> Response:
+def _answer(
+    state: ServerState, name: str, decoder: Decoder, body: bytes, stated: str | None
+) -> Response:
     if stated is not None and not (
         stated.isdecimal() and len(stated) < 12 and int(stated) <= len(body)
     ):
@@ -108,7 +110,7 @@ def _answer(desk: Desk, name: str, decoder: Decoder, body: bytes, stated: str | 
     is_binary = bool(parameters.pop("binary_data_output", False))
     size = parameters.pop("binary_data_size", None)
     eeg = _signal(asked.inputs[0], size, memoryview(body)[length:])
-    assessed = payloads.assess(desk, decoder, eeg, _description(parameters))
+    assessed = payloads.assess(state, decoder, eeg, _description(parameters))
     wanted: dict[str, bool] = {
         own.name: (own.parameters or {}).get("binary_data", is_binary)
         for own in asked.outputs or ()
@@ -131,20 +133,20 @@ def _answer(desk: Desk, name: str, decoder: Decoder, body: bytes, stated: str | 
 
 
 def _named(request: Request) -> tuple[str, Decoder]:
-    return desk_of(request).shelf.get(
+    return state_of(request).registry.get(
         request.path_params["model"], request.path_params.get("version")
     )
 
 
 async def infer(request: Request) -> Response:
-    desk, named = desk_of(request), _named(request)
-    with desk.queue.one():
-        body = await desk.body(request)
-        asked = desk, *named, body, request.headers.get(HEADER_LENGTH)
+    state, named = state_of(request), _named(request)
+    with state.queue.one():
+        body = await state.body(request)
+        asked = state, *named, body, request.headers.get(HEADER_LENGTH)
         return (
             _answer(*asked)
-            if desk.is_light(named[1], body)
-            else await desk.compute(_answer, *asked)
+            if state.is_light(named[1], body)
+            else await state.compute(_answer, *asked)
         )
 
 
@@ -177,7 +179,7 @@ async def model_config(request: Request) -> Response:
     about = {
         "name": name,
         "platform": "onnxruntime_onnx",
-        "max_batch_size": desk_of(request).limits.max_batch,
+        "max_batch_size": state_of(request).limits.max_batch,
     }
     return JSONResponse(about | {"input": ports[:1], "output": ports[1:]})
 
@@ -187,7 +189,7 @@ async def model_ready(request: Request) -> Response:
 
 
 async def model_index(request: Request) -> Response:
-    decoders = desk_of(request).shelf.decoders.items()
+    decoders = state_of(request).registry.decoders.items()
     return JSONResponse(
         [{"name": n, "version": own.version, "state": "READY"} for n, own in decoders]
     )
@@ -203,7 +205,7 @@ async def server_live(request: Request) -> Response:
 
 
 async def server_ready(request: Request) -> Response:
-    if not desk_of(request).shelf.decoders:
+    if not state_of(request).registry.decoders:
         raise Refusal(503, "No decoder is served yet. Add a file to the folder.")
     return JSONResponse({"ready": True})
 

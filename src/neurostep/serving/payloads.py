@@ -10,7 +10,7 @@ from neurostep.data.formats.options import MAX_CHANNELS
 from neurostep.runtime.decoder import Assessment, Decoder, odd_channel_warning
 from neurostep.runtime.errors import NeuroStepError, first_line, listing
 from neurostep.runtime.stream import check_rate
-from neurostep.serving.desk import Desk
+from neurostep.serving.state import ServerState
 
 Item = TypeVar("Item")
 Items = Annotated[list[Item], FailFast()]
@@ -67,12 +67,14 @@ def numbers_in(value: Any, name: str) -> np.ndarray:
         raise NeuroStepError(f"The rows of {name} differ in length. Give them one shape.") from None
 
 
-def assess(desk: Desk, decoder: Decoder, eeg: np.ndarray, described: Description) -> Assessment:
-    desk.check_batch(len(eeg) if eeg.ndim == 3 else 1)
+def assess(
+    state: ServerState, decoder: Decoder, eeg: np.ndarray, described: Description
+) -> Assessment:
+    state.check_batch(len(eeg) if eeg.ndim == 3 else 1)
     if described.sampling_rate is not None:
         check_rate(described.sampling_rate)
     assessed = decoder.assess(eeg, described.channels, described.sampling_rate, described.unit)
-    desk.metrics.windows.labels("decoded").inc(len(assessed.probabilities))
+    state.metrics.windows.labels("decoded").inc(len(assessed.probabilities))
     return assessed
 
 

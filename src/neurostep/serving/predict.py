@@ -8,7 +8,7 @@ from starlette.routing import Route
 
 from neurostep.runtime.decoder import Decoder
 from neurostep.serving import payloads
-from neurostep.serving.desk import Desk, desk_of
+from neurostep.serving.state import ServerState, state_of
 
 
 class PredictRequest(payloads.Description):
@@ -16,18 +16,18 @@ class PredictRequest(payloads.Description):
     eeg: Any
 
 
-def _answer(desk: Desk, body: bytes) -> Response:
+def _answer(state: ServerState, body: bytes) -> Response:
     asked = PredictRequest.model_validate(payloads.parse_json(body))
-    name, decoder = desk.shelf.get(asked.model)
-    assessed = payloads.assess(desk, decoder, payloads.numbers_in(asked.eeg, "eeg"), asked)
+    name, decoder = state.registry.get(asked.model)
+    assessed = payloads.assess(state, decoder, payloads.numbers_in(asked.eeg, "eeg"), asked)
     warnings = payloads.warnings_for(decoder, assessed)
     return JSONResponse(payloads.answers(name, decoder, assessed.probabilities, warnings))
 
 
 async def predict(request: Request) -> Response:
-    desk = desk_of(request)
-    with desk.queue.one():
-        return await desk.compute(_answer, desk, await desk.body(request))
+    state = state_of(request)
+    with state.queue.one():
+        return await state.compute(_answer, state, await state.body(request))
 
 
 def _described(name: str, decoder: Decoder) -> dict[str, Any]:
@@ -35,14 +35,14 @@ def _described(name: str, decoder: Decoder) -> dict[str, Any]:
 
 
 async def models(request: Request) -> Response:
-    shelf = desk_of(request).shelf
-    listed = [_described(*entry) for entry in shelf.decoders.items()]
-    unloaded = [file.name.encode(errors="replace").decode() for file in list(shelf.problems)]
+    registry = state_of(request).registry
+    listed = [_described(*entry) for entry in registry.decoders.items()]
+    unloaded = [file.name.encode(errors="replace").decode() for file in list(registry.problems)]
     return JSONResponse({"models": listed, "not_loaded": unloaded})
 
 
 async def model(request: Request) -> Response:
-    return JSONResponse(_described(*desk_of(request).shelf.get(request.path_params["model"])))
+    return JSONResponse(_described(*state_of(request).registry.get(request.path_params["model"])))
 
 
 ROUTES = [

@@ -8,8 +8,8 @@ import ssl
 from typing import Any, NamedTuple, cast
 
 from neurostep.runtime.errors import NeuroStepError, first_line
-from neurostep.serving.desk import Desk
 from neurostep.serving.settings import Settings, is_loopback
+from neurostep.serving.state import ServerState
 from neurostep.storage import cache_folder
 
 logger = logging.getLogger(__name__)
@@ -73,19 +73,19 @@ def serve(settings: Settings, host: str, port: int, tls: Tls | None = None) -> N
             f"On {host or 'every address'} other machines could call this server, so it needs an "
             "API key. Set NEUROSTEP_API_KEY, or pass --no-api-key."
         )
-    desk = Desk(settings)
+    state = ServerState(settings)
     with listen(host, port) as listener:
         if "BENTOML_HOME" not in os.environ:  # or BentoML makes ~/bentoml
             os.environ["BENTOML_HOME"] = str(cache_folder("bentoml"))
         from neurostep.serving import service
 
-        service.use(desk)
+        service.use(state)
         app = cast(Any, service.NeuroStep).to_asgi()
         if not (tls or is_loopback(host)):
             logger.warning(
                 "Warning: Without --tls-cert, signals and key cross the network as they are."
             )
-        if not desk.shelf.decoders:
+        if not state.registry.decoders:
             logger.warning("Warning: There is no decoder yet. Files that are added will be served.")
         logger.info(
             "Listening on %s; the routes are at /docs.",

@@ -11,25 +11,25 @@ from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
 from neurostep.serving import about, kserve, predict, streams, uploads
-from neurostep.serving.desk import Desk
 from neurostep.serving.gate import Gate
 from neurostep.serving.refusals import response_for
 from neurostep.serving.settings import settings_from
+from neurostep.serving.state import ServerState
 
 ROUTES = [*kserve.ROUTES, *predict.ROUTES, *streams.ROUTES, *uploads.ROUTES, *about.ROUTES]
-_desks: list[Desk] = []
+_states: list[ServerState] = []
 
 
-def use(desk: Desk) -> None:
+def use(state: ServerState) -> None:
     """Serve this, in place of what the environment says."""
-    _desks[:] = [desk]
+    _states[:] = [state]
 
 
-def _desk() -> Desk:
-    if not _desks:
+def _state() -> ServerState:
+    if not _states:
         logging.getLogger("neurostep").setLevel(logging.INFO)
-        use(Desk(settings_from(os.environ)))
-    return _desks[0]
+        use(ServerState(settings_from(os.environ)))
+    return _states[0]
 
 
 async def _refuse(_: HTTPConnection, error: Exception) -> Response:
@@ -46,7 +46,7 @@ class GatedService(bentoml.Service):
         app.add_exception_handler(HTTPException, _refuse)
         # BentoML's own middleware logs and counts each path, which holds a patient's name,
         # and keeps a timer for a minute after each request.
-        app.user_middleware = [Middleware(Gate, desk=_desk)]
+        app.user_middleware = [Middleware(Gate, state=_state)]
         return app
 
 
@@ -54,11 +54,11 @@ class GatedService(bentoml.Service):
 @bentoml.service(name="neurostep", workers=1, service_class=GatedService)
 class NeuroStep:
     def __init__(self) -> None:
-        _desk().open()
+        _state().open()
 
     def __is_ready__(self) -> bool:
-        return bool(_desk().shelf.decoders)
+        return bool(_state().registry.decoders)
 
     @bentoml.on_shutdown
     def close(self) -> None:
-        _desk().close()
+        _state().close()

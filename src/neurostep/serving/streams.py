@@ -14,8 +14,8 @@ from neurostep.runtime.decisions import Decider, Rule
 from neurostep.runtime.errors import NeuroStepError, TooLarge
 from neurostep.runtime.stream import DEFAULT_STEP, Layout, StreamDecoder, Window
 from neurostep.serving import payloads
-from neurostep.serving.desk import Desk, desk_of
 from neurostep.serving.refusals import as_refusal, message_of
+from neurostep.serving.state import ServerState, state_of
 
 _TURN = 16  # windows decoded before other clients get their turn
 _CLOSE_CODES = {413: 1009, 500: 1011}
@@ -40,8 +40,8 @@ class Chunk(payloads.Strict):
 class Conversation:
     """One stream. It keeps the decoder that it began with, even if the file is replaced."""
 
-    def __init__(self, desk: Desk, opening: Opening) -> None:
-        self.desk, (self.name, decoder) = desk, desk.shelf.get(opening.model)
+    def __init__(self, state: ServerState, opening: Opening) -> None:
+        self.state, (self.name, decoder) = state, state.registry.get(opening.model)
         layout = Layout(
             decoder.channels if opening.channels is None else tuple(opening.channels),
             decoder.sampling_rate if opening.sampling_rate is None else opening.sampling_rate,
@@ -62,7 +62,7 @@ class Conversation:
 
     def take(self, message: bytes | str) -> list[dict[str, Any]]:
         """The first decisions that the message completes; `more` gives the rest."""
-        self.desk.shelf.get(self.name)  # a decoder that is withdrawn must stop deciding
+        self.state.registry.get(self.name)  # a decoder that is withdrawn must stop deciding
         count, is_gap = len(self.stream.layout.channels), False
         if isinstance(message, str):
             chunk = Chunk.model_validate(payloads.parse_json(message))
@@ -95,53 +95,53 @@ class Conversation:
     def more(self) -> list[dict[str, Any]]:
         lines = []
         for answer in map(self.stream.answer, itertools.islice(self._windows, _TURN)):
-            self.desk.metrics.windows.labels(answer.fault or "decoded").inc()
+            self.state.metrics.windows.labels(answer.fault or "decoded").inc()
             lines.append(self.decider.report(answer, self.decider.update(answer)))
         return lines
 
 
-async def _next_message(socket: WebSocket, desk: Desk) -> bytes | str:
-    async with desk.patience():
+async def _next_message(socket: WebSocket, state: ServerState) -> bytes | str:
+    async with state.patience():
         message = await socket.receive()
     if message["type"] == "websocket.disconnect":
         raise WebSocketDisconnect
     content: bytes | str = message["text"] if message.get("bytes") is None else message["bytes"]
-    if len(content) > desk.limits.max_body_mb * 2**20:
-        raise TooLarge(f"A message is over the limit of {desk.limits.max_body_mb} MiB. Split it.")
+    if len(content) > state.limits.max_body_mb * 2**20:
+        raise TooLarge(f"A message is over the limit of {state.limits.max_body_mb} MiB. Split it.")
     return content
 
 
-async def _converse(socket: WebSocket, desk: Desk) -> None:
-    first = await _next_message(socket, desk)
+async def _converse(socket: WebSocket, state: ServerState) -> None:
+    first = await _next_message(socket, state)
     opening = {"eeg": None} if isinstance(first, bytes) else payloads.parse_json(first)
     if socket.query_params or (isinstance(opening, dict) and "eeg" in opening):
         raise NeuroStepError(
             'A stream starts with a JSON message that describes it, such as {"model": "S001"}. '
             "Send that first, and put nothing in the address."
         )
-    talk = Conversation(desk, Opening.model_validate(opening))
+    talk = Conversation(state, Opening.model_validate(opening))
     await socket.send_json(talk.greeting())
     while True:
-        lines = await desk.compute(talk.take, await _next_message(socket, desk))
+        lines = await state.compute(talk.take, await _next_message(socket, state))
         while lines:
-            async with desk.patience():
+            async with state.patience():
                 for line in lines:
                     await socket.send_json(line)
-            lines = await desk.compute(talk.more) if len(lines) == _TURN else []
+            lines = await state.compute(talk.more) if len(lines) == _TURN else []
 
 
 async def stream(socket: WebSocket) -> None:
-    desk = desk_of(socket)
-    with desk.streams.one(), contextlib.suppress(WebSocketDisconnect):
+    state = state_of(socket)
+    with state.streams.one(), contextlib.suppress(WebSocketDisconnect):
         await socket.accept()
         try:
-            await _converse(socket, desk)
+            await _converse(socket, state)
         except WebSocketDisconnect:
             raise
         except Exception as error:
             refusal = as_refusal(error)
             with contextlib.suppress(RuntimeError, TimeoutError):  # the client may have gone
-                async with desk.patience():
+                async with state.patience():
                     await socket.send_json({"error": message_of(refusal)})
                     await socket.close(_CLOSE_CODES.get(refusal.status, 1008))
 

@@ -29,8 +29,8 @@ from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.stream import check_rate
 from neurostep.runtime.units import HEADSET_UNITS
 from neurostep.serving import payloads
-from neurostep.serving.desk import Desk, desk_of
 from neurostep.serving.refusals import Refusal
+from neurostep.serving.state import ServerState, state_of
 
 MAX_WINDOWS = 20_000
 _MOST_FILES = 8
@@ -111,17 +111,17 @@ def in_clients_terms(scratch: str) -> Iterator[None]:
         raise
 
 
-def _table(desk: Desk, fields: Fields, files: dict[str, Path]) -> Response:
+def _table(state: ServerState, fields: Fields, files: dict[str, Path]) -> Response:
     # Imported late: a server that gets no uploads has no need of the readers.
     from neurostep.data.formats.reading import read_recording
 
-    name, decoder = desk.shelf.get(fields.model)
+    name, decoder = state.registry.get(fields.model)
     if fields.events_file and fields.events_file not in files:
         raise NeuroStepError("events_file names none of the uploaded files. Upload it as well.")
     given: dict[str, Any] = {"channel_names": _names(fields.channel_names) or None}
     given |= {"events_file": fields.events_file and str(files[fields.events_file])}
     given |= {"stream": "bands"} if decoder.unit == HEADSET_UNITS else {}
-    values_limit.set(desk.limits.max_upload_mb * _VALUES_PER_MB)
+    values_limit.set(state.limits.max_upload_mb * _VALUES_PER_MB)
     recording = read_recording(
         recording_among(files, fields.events_file), options_from(fields, **given)
     )
@@ -134,7 +134,7 @@ def _table(desk: Desk, fields: Fields, files: dict[str, Path]) -> Response:
         missing=fields.missing,
         most_windows=MAX_WINDOWS,
     )
-    desk.metrics.windows.labels("decoded").inc(len(found.onsets))
+    state.metrics.windows.labels("decoded").inc(len(found.onsets))
     notes = [*recording.notes, *["The recording is simulated."] * recording.simulated]
     warnings = [*found.warnings, *decoder.cautions(), *found.notes, *notes]
     if fields.format == "json":
@@ -146,7 +146,7 @@ def _table(desk: Desk, fields: Fields, files: dict[str, Path]) -> Response:
     return Response(text.getvalue(), 200, headers, "text/csv")
 
 
-def _answer(desk: Desk, form: FormData, query: list[tuple[str, str]]) -> Response:
+def _answer(state: ServerState, form: FormData, query: list[tuple[str, str]]) -> Response:
     items = form.multi_items()
     texts = [*query, *((k, v) for k, v in items if isinstance(v, str) and v)]
     if twice := [name for name, count in Counter(k for k, _ in texts).items() if count > 1]:
@@ -160,26 +160,26 @@ def _answer(desk: Desk, form: FormData, query: list[tuple[str, str]]) -> Respons
         raise NeuroStepError("Say when to decode with one field: events=T1,T2 or every=0.25.")
     with tempfile.TemporaryDirectory() as scratch, in_clients_terms(scratch):
         files = saved([v for _, v in items if isinstance(v, UploadFile)], Path(scratch))
-        return _table(desk, fields, files)
+        return _table(state, fields, files)
 
 
 async def upload(request: Request) -> Response:
-    desk = desk_of(request)
+    state = state_of(request)
     if not request.headers.get("content-type", "").casefold().startswith("multipart/form-data"):
         raise Refusal(415, "A recording comes as a form. Send it as with `curl -F file=@run.edf`.")
-    with desk.uploads.one():
-        pieces = desk.pieces(request, desk.limits.max_upload_mb)
+    with state.uploads.one():
+        pieces = state.pieces(request, state.limits.max_upload_mb)
         parser = MultiPartParser(request.headers, pieces, max_files=_MOST_FILES, max_fields=32)
         try:
-            async with asyncio.timeout(_PATIENCE * desk.limits.max_wait):
+            async with asyncio.timeout(_PATIENCE * state.limits.max_wait):
                 form = await parser.parse()
         except (MultiPartException, ValueError) as error:
             cause = (
                 error.message.rstrip(".") if isinstance(error, MultiPartException) else "damaged"
             )
             raise NeuroStepError(f"The form cannot be read ({cause}). Send it again.") from None
-        try:  # not in the desk's pool, where it would hold up the streams
-            return await run_in_threadpool(_answer, desk, form, request.query_params.multi_items())
+        try:  # not in the shared pool, where it would hold up the streams
+            return await run_in_threadpool(_answer, state, form, request.query_params.multi_items())
         finally:
             await form.close()
 

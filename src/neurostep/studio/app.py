@@ -22,7 +22,7 @@ from neurostep.serving.access import check_host, check_same_origin
 from neurostep.serving.gate import HEADERS
 from neurostep.serving.refusals import Refusal, response_for
 from neurostep.serving.uploads import in_clients_terms, recording_among, saved
-from neurostep.studio.desk import Desk
+from neurostep.studio.controller import Controller
 from neurostep.studio.link import Link
 from neurostep.studio.review import Review
 
@@ -70,11 +70,11 @@ class Door:
         return response
 
 
-def make_app(desk: Desk, token: str | None, uses_lsl: bool) -> ASGIApp:
-    review = Review(desk.setup.folder)
+def make_app(controller: Controller, token: str | None, uses_lsl: bool) -> ASGIApp:
+    review = Review(controller.setup.folder)
 
     async def result(request: Request) -> Response:
-        visit, what = desk.visit, request.path_params["what"]
+        visit, what = controller.visit, request.path_params["what"]
         if not (
             visit
             and what in ("report", "decoder")
@@ -87,7 +87,7 @@ def make_app(desk: Desk, token: str | None, uses_lsl: bool) -> ASGIApp:
     async def video(request: Request) -> Response:
         with contextlib.suppress(KeyError):
             return FileResponse(
-                desk.protocols[request.path_params["task"]].videos[request.path_params["cue"]]
+                controller.protocols[request.path_params["task"]].videos[request.path_params["cue"]]
             )
         raise Refusal(404, "The protocol names no such video.")
 
@@ -112,7 +112,7 @@ def make_app(desk: Desk, token: str | None, uses_lsl: bool) -> ASGIApp:
         return Response(content, 200, headers, "application/zip")
 
     routes = [
-        WebSocketRoute("/link", Link(desk, review, uses_lsl).serve),
+        WebSocketRoute("/link", Link(controller, review, uses_lsl).serve),
         Route("/result/{what}", result),
         Route("/video/{task}/{cue}", video),
         Route("/clean", upload, methods=["POST"]),

@@ -1,4 +1,4 @@
-"""The WebSocket between the page and the desk. One page is in control; when it goes, all stops."""
+"""The page's WebSocket to the controller. One page is in control; when it goes, all stops."""
 
 import asyncio
 import contextlib
@@ -15,7 +15,7 @@ from neurostep.devices.attached import attached
 from neurostep.runtime.errors import NeuroStepError, cause_of
 from neurostep.serving.payloads import parse_json
 from neurostep.serving.refusals import as_refusal, message_of
-from neurostep.studio.desk import Desk
+from neurostep.studio.controller import Controller
 from neurostep.studio.review import Review
 
 _REFRESH = 0.1  # seconds
@@ -27,24 +27,24 @@ def _sources(search_network: bool) -> list[dict[str, str]]:
 
 
 class Link:
-    def __init__(self, desk: Desk, review: Review, uses_lsl: bool) -> None:
-        self._desk = desk
+    def __init__(self, controller: Controller, review: Review, uses_lsl: bool) -> None:
+        self._controller = controller
         self._page: WebSocket | None = None
         # In order and at once: these carry times, or switch off.
-        quick = (desk.shown, desk.beat, desk.halt, desk.play)
+        quick = (controller.shown, controller.beat, controller.halt, controller.play)
         self._quick = {own.__name__: validate_call(own) for own in quick} | {
             "clock": time.monotonic
         }
         slow = (
-            desk.overview,
-            desk.connect,
-            desk.disconnect,
-            desk.look,
-            desk.begin,
-            desk.begin_feedback,
-            desk.steps,
-            desk.finish,
-            desk.train,
+            controller.overview,
+            controller.connect,
+            controller.disconnect,
+            controller.look,
+            controller.begin,
+            controller.begin_feedback,
+            controller.steps,
+            controller.finish,
+            controller.train,
             review.recordings,
             review.open_own,
             review.export,
@@ -57,7 +57,7 @@ class Link:
     async def serve(self, page: WebSocket) -> None:
         await page.accept()
         earlier, self._page = self._page, page
-        self._desk.halt("The page was closed or reloaded.")
+        self._controller.halt("The page was closed or reloaded.")
         if earlier:
             with contextlib.suppress(Exception):
                 await earlier.close(_REPLACED)
@@ -74,7 +74,7 @@ class Link:
         finally:
             if self._page is page:
                 self._page = None
-                self._desk.halt("The page was closed or reloaded.")
+                self._controller.halt("The page was closed or reloaded.")
             for task in tasks:
                 task.cancel()
 
@@ -95,16 +95,16 @@ class Link:
                 )
             answer = {"error": message_of(as_refusal(error))}
             if name in self._quick:
-                self._desk.halt(answer["error"])
+                self._controller.halt(answer["error"])
         with contextlib.suppress(WebSocketDisconnect, RuntimeError):
             # With the state, so that the page never acts on an answer and an older state.
             await page.send_json(
                 {"id": message.get("id"), **answer}
-                | ({} if name in ("clock", "beat") else {"state": self._desk.state()})
+                | ({} if name in ("clock", "beat") else {"state": self._controller.state()})
             )
 
     async def _keep_showing(self, page: WebSocket) -> None:
         with contextlib.suppress(WebSocketDisconnect, RuntimeError):
             while True:
-                await page.send_json({"state": self._desk.state()})
+                await page.send_json({"state": self._controller.state()})
                 await asyncio.sleep(_REFRESH)

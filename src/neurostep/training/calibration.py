@@ -1,5 +1,6 @@
 """One person's decoder from a base and some recordings, scored and checked like any run."""
 
+import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -9,31 +10,57 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from neurostep.config.base_run import base_run
+from neurostep.config.schema import Config, check_config
+from neurostep.config.sources import anchored
 from neurostep.data.cutting import cut_windows, tiles
+from neurostep.data.datasets.listed import Listed
 from neurostep.data.datasets.physionet import TASKS
 from neurostep.data.formats.options import ReadOptions
 from neurostep.data.formats.reading import read_recording
 from neurostep.data.trials import Trials, join
-from neurostep.evaluation.findings import Finding, judgement
+from neurostep.evaluation.findings import Finding
 from neurostep.export.decoder_file import export
 from neurostep.models.auto import Auto
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.recentring import SHORTEST
 from neurostep.storage import write_bytes
-from neurostep.training.bases import base_run, inherited_findings
-from neurostep.training.config import Plan, make_plan
-from neurostep.training.fit import FittedDecoder, preprocessor_for
-from neurostep.training.fits import decoder_metadata
-from neurostep.training.schedule import Ending, train
+from neurostep.training.fitting import FittedDecoder, preprocessor_for
+from neurostep.training.metadata import decoder_metadata, run_metadata
+from neurostep.training.pretrained import inherited_findings
+from neurostep.training.scheduler import run_all
 
 # They suited the base's thousands of trials, and not a person's thirty.
 _OF_THE_BASES_FIT = ("steps", "max_epochs", "batch_size", "patience", "validation_share")
 
 
+def _model_of(stored: dict[str, Any], source: str | None) -> dict[str, Any]:
+    """A base may come from anyone, so only code that the user names, or ours, is imported."""
+    model = {key: value for key, value in stored.items() if key not in _OF_THE_BASES_FIT}
+    if source:
+        return model | {"source": anchored(source)}
+    if re.fullmatch(r"braindecode\.\w+", str(model.get("source"))) or (
+        "source" not in model and re.fullmatch(r"neurostep\.models\.[\w.]+", model["_target_"])
+    ):
+        return model
+    raise NeuroStepError(
+        f"The base is a run of {model['name']}, which is not one of our models. Name its code, "
+        f"with --model FILE.py:{model['name']}."
+    )
+
+
 def calibration_config(
-    base: str, recordings: Sequence[str], person: str, events: str | None, options: ReadOptions
+    base: str,
+    recordings: Sequence[str],
+    person: str,
+    events: str | None,
+    options: ReadOptions,
+    source: str | None = None,
 ) -> dict[str, Any]:
-    """The base's own config, for these recordings. Without `events`, the base's hold."""
+    """The base's own config, for these recordings. Without `events`, the base's hold.
+
+    `source` is the code of a base that is the user's own network.
+    """
     run = base_run(base)
     theirs, classes = run.config["dataset"], run.metrics["classes"]
     task = theirs["task"] if theirs["name"] == "physionet" and not events else None
@@ -52,7 +79,7 @@ def calibration_config(
         "output": None,
         "cache": False,
         "logger": None,
-        "model": {k: v for k, v in run.config["model"].items() if k not in _OF_THE_BASES_FIT},
+        "model": _model_of(run.config["model"], source),
         "dataset": dataset,
         "preprocess": run.config["preprocess"] | window,
         "evaluation": {"name": "runs"},
@@ -62,21 +89,22 @@ def calibration_config(
 
 def calibrate(config: dict[str, Any], target: Path, run: str | None = None) -> dict[str, Any]:
     """Write the decoder, and return its run's metrics. The run is kept only in `run`."""
-    endings: list[Ending] = []
     with tempfile.TemporaryDirectory() as scratch:
-        train([config | {"output": run or scratch, "figures": bool(run)}], endings.append)
-        (ending,) = endings
+        checked = check_config(config | {"output": run or scratch, "figures": bool(run)})
+        (ending,) = run_all({0: checked})
         if ending.error or not (ending.folder and ending.metrics):
             raise ending.error or AssertionError
         (decoder,) = ending.metrics["decoders"].values()
+        if not decoder["file"]:
+            raise NeuroStepError("This network cannot become a decoder file. Use another base.")
         write_bytes(target, (ending.folder / decoder["file"]).read_bytes())
     return ending.metrics
 
 
-def _unlabelled_trials(plan: Plan, classes: tuple[str, ...]) -> Trials:
-    parts, settings = [], plan.preprocess
-    for path in plan.config["dataset"]["paths"]:
-        recording = read_recording(path, plan.dataset.options)
+def _unlabelled_trials(config: Config, paths: list[str], classes: tuple[str, ...]) -> Trials:
+    parts, settings = [], config.preprocess
+    for path in paths:
+        recording = read_recording(path, config.dataset.options)
         rows, rate = recording.indices_of("eeg"), recording.sampling_rate
         recording.check_unit(rows, "--unit")
         samples = round((settings.length or 0) * rate)
@@ -105,25 +133,20 @@ def _unlabelled_trials(plan: Plan, classes: tuple[str, ...]) -> Trials:
     return trials
 
 
-def calibrate_unlabelled(config: dict[str, Any], target: Path) -> list[str]:
+def calibrate_unlabelled(document: dict[str, Any], target: Path) -> list[str]:
     """The base's own classifier, aligned and centred on this signal. Returns its warnings."""
-    plan = make_plan(config)
-    if not (isinstance(plan.model, Auto) and (base := plan.base)):
+    config = check_config(document)
+    listed = config.dataset
+    assert isinstance(listed, Listed)
+    if not (isinstance(config.model, Auto) and (base := config.pretrained)):
         raise NeuroStepError("Only a base of auto needs no labels. Leave out --unlabelled.")
-    trials = _unlabelled_trials(plan, base.signal.classes)
-    preprocessor = preprocessor_for(trials, plan.preprocess, plan.model, base)
-    model = clone(plan.model).set_params(signal=preprocessor.output)
-    model.base = base
-    model.adopt(preprocessor.fit(trials.windows, plan.general.seed).transform(trials.windows))
+    trials = _unlabelled_trials(config, listed.paths, base.signal.classes)
+    preprocessor = preprocessor_for(trials, config.preprocess, config.model, base)
+    model = clone(config.model).set_params(signal=preprocessor.output)
+    model.adopt(preprocessor.fit(trials.windows, config.seed).transform(trials.windows), base)
     fitted = FittedDecoder(preprocessor, model)
     text = f"No trial of this person has shown that it tells {listing(trials.classes)} apart."
-    about = {"model": "auto", "subject": config["dataset"]["person"], "dataset": "listed"}
     findings = [Finding("base", "caution", text), *inherited_findings(base)]
-    about |= judgement(findings, is_scored=False)
-    export(
-        fitted,
-        trials.windows,
-        decoder_metadata(trials, fitted) | about | {"training_trials": 0},
-        target,
-    )
+    metadata = decoder_metadata(trials, fitted) | run_metadata(config, listed.person, {}, findings)
+    export(fitted, trials.windows, metadata | {"training_trials": 0}, target)
     return [own.text for own in findings]

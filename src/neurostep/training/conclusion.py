@@ -7,8 +7,8 @@ from neurostep.evaluation.assessment import exceptions, merged, score_findings, 
 from neurostep.evaluation.findings import Finding, judgement
 from neurostep.export.decoder_file import write_amended
 from neurostep.runtime.errors import listing
-from neurostep.training.folder import RunFolder
 from neurostep.training.job import JobResult
+from neurostep.training.run_folder import RunFolder
 
 
 def _shared_by(results: dict[str, JobResult]) -> list[Finding]:
@@ -45,7 +45,7 @@ def conclude(
             if finding.level == "alarm" and finding.kind not in raised
         ]
         told = judgement(own + later + named * (len(result.people) > 1), is_scored)
-        if told != judgement(own, is_scored):
+        if result.decoder["file"] and told != judgement(own, is_scored):
             path = folder.model_path(name)
             write_amended(path.read_bytes(), told, path)
         decoders[name] = result.decoder | {key: told[key] for key in ("verdict", "warnings")}

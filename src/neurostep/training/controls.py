@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from neurostep.config.schema import Config
 from neurostep.data.formats.kinds import is_near_eyes
 from neurostep.data.trials import Trials, unshared_note
 from neurostep.evaluation.assessment import NO_CONTROLS, Evidence
@@ -11,9 +12,8 @@ from neurostep.evaluation.controls import Scores
 from neurostep.evaluation.findings import Finding
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.units import MICROVOLTS
-from neurostep.training.fits import Part
-from neurostep.training.keys import General
-from neurostep.training.scoring import LEARNING_SHARES, Experiment
+from neurostep.training.cross_validation import LEARNING_SHARES, CrossValidation
+from neurostep.training.tasks import Part
 
 Scorer = Callable[[Part], dict[str, Scores]]  # by person; raises the error of a fit that failed
 _ALL_FRONTAL = (
@@ -27,18 +27,16 @@ def _eyes_unchecked(reason: object) -> Finding:
 
 
 class Controls:
-    def __init__(self, real: Experiment, eyes: Callable[[], Trials], general: General) -> None:
+    def __init__(self, real: CrossValidation, eyes: Callable[[], Trials], config: Config) -> None:
         """`eyes` reads the same people's channels near the eyes."""
         self.real, self.findings = real, list[Finding]()
-        count = max(general.permutations, general.controls)
+        count = max(config.permutations, config.controls)
         self.shuffles = [Part("shuffled", number) for number in range(count)]
-        self.smaller = [
-            Part("smaller", share) for share in LEARNING_SHARES * general.learning_curve
-        ]
-        self.frontal: Experiment | None = None
+        self.smaller = [Part("smaller", share) for share in LEARNING_SHARES * config.learning_curve]
+        self.frontal: CrossValidation | None = None
         if real.trials.unit != MICROVOLTS or all(map(is_near_eyes, real.trials.channels)):
             self.findings.append(Finding("eyes", "caution", _ALL_FRONTAL))
-        elif general.controls:
+        elif config.controls:
             try:
                 self.frontal = real.on_channels_of(eyes())
             except NeuroStepError as error:
@@ -47,8 +45,8 @@ class Controls:
             self.findings.append(_eyes_unchecked("controls=false turned that control off."))
         self.findings += [NO_CONTROLS] * (not count)
 
-    def parts(self) -> dict[Part, Experiment]:
-        """Each with the experiment from which it is made."""
+    def parts(self) -> dict[Part, CrossValidation]:
+        """Each with the validation from which it is made."""
         frontal = {Part("frontal"): self.frontal} if self.frontal else {}
         return frontal | dict.fromkeys(self.shuffles + self.smaller, self.real)
 

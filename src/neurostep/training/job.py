@@ -8,31 +8,28 @@ from typing import Any
 
 import numpy as np
 
+from neurostep.config.schema import Config
 from neurostep.data.trials import Trials
 from neurostep.evaluation.assessment import Evidence, score_findings, summary
 from neurostep.evaluation.controls import Scores
 from neurostep.evaluation.copies import copy_findings
 from neurostep.evaluation.design import design_findings
-from neurostep.evaluation.findings import Finding, judgement
+from neurostep.evaluation.findings import Finding
 from neurostep.evaluation.learning import one_class_findings, untrained_findings
 from neurostep.evaluation.scores import HeldOut, person_scores
 from neurostep.export.decoder_file import write_amended
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import write_bytes
-from neurostep.training.bases import base_findings
-from neurostep.training.config import Plan
 from neurostep.training.controls import Controls
-from neurostep.training.fits import CHECKPOINT, DECODER, LOGS, Fit, Outcome, Part
-from neurostep.training.folder import RunFolder
-from neurostep.training.insight import mean_occlusion
-from neurostep.training.scoring import Experiment
-from neurostep.training.work import digest_of
+from neurostep.training.cross_validation import CrossValidation
+from neurostep.training.metadata import run_metadata
+from neurostep.training.pretrained import base_findings
+from neurostep.training.run_folder import RunFolder
+from neurostep.training.task_store import digest_of
+from neurostep.training.tasks import CHECKPOINT, DECODER, LOGS, Outcome, Part, Task
+from neurostep.training.usage import mean_occlusion
 
 REAL, FINAL = Part("real"), Part("final")
-_SCORE_KEYS = (
-    *("accuracy", "kappa", "chance", "n_trials", "interval", "chance_limit", "balanced_accuracy"),
-    "controls",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,36 +48,38 @@ class JobResult:
 class Job:
     """Scored on held-out folds, checked by controls, and refitted on everything."""
 
-    def __init__(self, name: str, trials: Trials, eyes: Callable[[], Trials], plan: Plan) -> None:
-        self.name, self.plan = name, plan
-        self.real, general = Experiment.of(trials, plan), plan.general
-        self.controls = Controls(self.real, eyes, general) if self.real.splits else None
+    def __init__(
+        self, name: str, trials: Trials, eyes: Callable[[], Trials], config: Config
+    ) -> None:
+        self.name, self.config = name, config
+        self.real = CrossValidation.of(trials, config)
+        self.controls = Controls(self.real, eyes, config) if self.real.splits else None
         self.parts = {REAL: self.real} | (self.controls.parts() if self.controls else {})
-        self.fits = [Fit(FINAL, 0, general.figures, general.logger)]  # the longest comes first
-        for part, experiment in self.parts.items():
-            extras = (general.figures, general.logger) if part == REAL else (False, None)
-            self.fits += [Fit(part, fold, *extras) for fold in range(len(experiment.splits))]
+        logger = config.logger if config.logger in (None, "tensorboard") else "csv"
+        self.tasks = [Task(FINAL, 0, config.figures, logger)]  # the longest comes first
+        for part, validation in self.parts.items():
+            extras = (config.figures, logger) if part == REAL else (False, None)
+            self.tasks += [Task(part, fold, *extras) for fold in range(len(validation.splits))]
         self.parts[FINAL] = self.real
         self.outcomes: dict[tuple[Part, int], Outcome] = {}
         self.errors: dict[Part, str] = {}
         self._digest = digest_of(
             (own.trials for own in dict.fromkeys(self.parts.values())),
-            plan.config,
-            "model",
-            base=plan.base,
+            config.fingerprint("model"),
+            config.pretrained,
         )
 
-    def key(self, fit: Fit) -> str:
+    def key(self, task: Task) -> str:
         """The same only for a fit that would have the same outcome."""
-        return f"{self._digest} {fit.part.kind} {fit.part.value} {fit.fold}"
+        return f"{self._digest} {task.part.kind} {task.part.value} {task.fold}"
 
-    def needs(self, fit: Fit) -> bool:
-        return not self.errors.keys() & {REAL, FINAL, fit.part}
+    def needs(self, task: Task) -> bool:
+        return not self.errors.keys() & {REAL, FINAL, task.part}
 
-    def receive(self, fit: Fit, outcome: Outcome) -> None:
+    def receive(self, task: Task, outcome: Outcome) -> None:
         if outcome.error:
-            self.errors.setdefault(fit.part, outcome.error)
-        self.outcomes[fit.part, fit.fold] = outcome
+            self.errors.setdefault(task.part, outcome.error)
+        self.outcomes[task.part, task.fold] = outcome
 
     def finish(self, folder: RunFolder) -> JobResult:
         """Write the decoder, once every fit that it needs has come back."""
@@ -94,13 +93,17 @@ class Job:
         if self.controls:
             tested = np.any([split.tested for split in self.real.splits], axis=0)
             findings += copy_findings(trials) + design_findings(
-                trials, tested, self.plan.evaluation
+                trials, tested, self.config.evaluation
             )
             findings += self.controls.conclude(self._scores, people)
-        if self.plan.base:
-            findings += base_findings(self.plan.base, trials, self.plan.config["dataset"]["name"])
+        if self.config.pretrained:
+            findings += base_findings(self.config.pretrained, trials, self.config.dataset_name)
+        findings += [Finding("own_model", "note", text) for text in self.config.model.remarks()]
+        file = folder.model_path(self.name).relative_to(folder.path).as_posix()
+        if reason := final.get("no_graph"):
+            findings.append(Finding("no_decoder", "note", f"No decoder file was written. {reason}"))
         self._write(folder, list(people.values()), findings)
-        decoder = {"file": folder.model_path(self.name).relative_to(folder.path).as_posix()}
+        decoder = {"file": None if reason else file}
         decoder |= {key: final[key] for key in ("counts", "removed_components", "choices")}
         figures = final["figures"] | mean_occlusion(folds)
         rows, counts = _prediction_rows(trials, held), Counter(final["counts"])
@@ -109,9 +112,9 @@ class Job:
     def _held_out(self, part: Part) -> HeldOut:
         if reason := self.errors.get(part) or self.errors.get(FINAL):
             raise NeuroStepError(reason)
-        experiment = part.of(self.parts[part])
-        folds = (self.outcomes[part, fold] for fold in range(len(experiment.splits)))
-        return experiment.held_out([np.array(own.facts["probabilities"]) for own in folds])
+        validation = part.of(self.parts[part])
+        folds = (self.outcomes[part, fold] for fold in range(len(validation.splits)))
+        return validation.held_out([np.array(own.facts["probabilities"]) for own in folds])
 
     def _scores(self, part: Part) -> dict[str, Scores]:
         held = self._held_out(part)
@@ -120,20 +123,10 @@ class Job:
         }
 
     def _write(self, folder: RunFolder, people: list[Evidence], findings: list[Finding]) -> None:
-        config, scores, final = self.plan.config, summary(people), self.outcomes[FINAL, 0]
-        model = {key: value for key, value in config["model"].items() if key != "_target_"}
-        score = {key: scores[key] for key in _SCORE_KEYS}
-        metadata = {
-            "model": model.pop("name"),
-            "model_settings": model,
-            "preprocess": config["preprocess"],
-            "dataset": config["dataset"]["name"],
-            "subject": self.name,
-            "seed": self.plan.general.seed,
-            "score": score | {"evaluation": self.plan.evaluation.name},
-            **judgement(findings + score_findings(people), bool(self.controls)),
-        }
-        write_amended(final.files[DECODER], metadata, folder.model_path(self.name))
+        final, findings = self.outcomes[FINAL, 0], findings + score_findings(people)
+        if DECODER in final.files:
+            metadata = run_metadata(self.config, self.name, summary(people), findings)
+            write_amended(final.files[DECODER], metadata, folder.model_path(self.name))
         if CHECKPOINT in final.files:
             write_bytes(folder.checkpoint_path(self.name), final.files[CHECKPOINT])
         for (part, fold), outcome in self.outcomes.items():

@@ -12,13 +12,14 @@ import onnx
 from threadpoolctl import threadpool_limits
 
 from neurostep.data.formats.options import ReadOptions
-from neurostep.data.labelled_windows import labelled_windows
+from neurostep.data.labelled_trials import labelled_trials, recordings_for
+from neurostep.data.recording import event_classes
+from neurostep.evaluation.trained_on import runs_trained_on
 from neurostep.export import compression
 from neurostep.runtime.decoder import Decoder, decoder_from, load_decoder, open_session, run_session
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.metadata import METADATA_KEY
 from neurostep.runtime.trial_run import latencies
-from neurostep.runtime.windows import window_digests
 from neurostep.storage import write_bytes
 
 FEWEST_TRIALS = 8
@@ -26,7 +27,7 @@ _GUIDE_SHARE, _MOST_GUIDES = 0.25, 64
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Compression:
     int8: bool = True
     prune: float = 0.0
     tolerance: float = 0.05
@@ -73,20 +74,26 @@ def optimize(
     recordings: Sequence[str],
     events: Sequence[str],
     options: ReadOptions,
-    recipe: Recipe,
+    wanted: Compression,
 ) -> dict[str, Any]:
     decoder = load_decoder(source)
     if "optimized" in decoder.metadata:
         raise NeuroStepError(
             f"{source} is optimized already. Start from the decoder that it came from."
         )
-    windows, labels, notes = labelled_windows(decoder, recordings, events, options)
-    if (trained := decoder.metadata.get("training_sample")) is None:
+    meanings = event_classes(events, decoder.classes)
+    trials = labelled_trials(decoder, recordings_for(decoder, recordings, options), meanings)
+    windows, labels, notes = trials.windows, trials.labels, list(trials.notes)
+    if absent := [name for name, count in trials.class_counts().items() if not count]:
+        notes.append(
+            f"No trial is of {listing(absent)}, so that is not measured. Add it to --events."
+        )
+    if (trained := runs_trained_on(decoder.metadata, trials)) is None:
         notes.append(
             "This decoder does not say what it was trained on. "
             "If on these trials, both accuracies are too high."
         )
-    elif set(trained) & set(window_digests(windows)):
+    elif trained:
         raise NeuroStepError(
             "The decoder was trained on some of these trials. Give recordings that it has not seen."
         )
@@ -96,15 +103,15 @@ def optimize(
         )
     files = {"before": source.read_bytes()}
     model = onnx.load_model_from_string(files["before"])
-    if recipe.prune and not compression.prune(model, recipe.prune):
+    if wanted.prune and not compression.prune(model, wanted.prune):
         raise NeuroStepError("Only a network has weights to prune. Leave out --prune.")
-    if recipe.int8:
+    if wanted.int8:
         guides, total = (
             min(_MOST_GUIDES, round(_GUIDE_SHARE * len(labels))),
             len(compression.matrices(model)),
         )
-        model, count = _quantised(model, windows[:guides], recipe.tolerance)
-        if not (count or recipe.prune):
+        model, count = _quantised(model, windows[:guides], wanted.tolerance)
+        if not (count or wanted.prune):
             raise NeuroStepError(
                 "No part of this decoder bears int8. Keep it as it is, or raise --tolerance."
             )
@@ -130,7 +137,7 @@ def optimize(
         f"{cost['changed_predictions']} "
         f"of {len(labels)} held-out predictions."
     )
-    entry = decoder.metadata | {"optimized": asdict(recipe) | cost}
+    entry = decoder.metadata | {"optimized": asdict(wanted) | cost}
     entry["warnings"] = [*entry.get("warnings", ()), warning]
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(entry)})
     files["after"] = model.SerializeToString()

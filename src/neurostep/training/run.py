@@ -5,93 +5,97 @@ from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
 
+from neurostep.config.schema import Config
 from neurostep.data.cutting import describe_counts
 from neurostep.report.run import draw_report
 from neurostep.run_layout import POOLED
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.training.cohort import Cohort
 from neurostep.training.conclusion import conclude
-from neurostep.training.config import Plan
-from neurostep.training.folder import RunFolder
-from neurostep.training.insight import optional
 from neurostep.training.job import Job, JobResult
-from neurostep.training.work import Work
+from neurostep.training.run_folder import RunFolder
+from neurostep.training.subjects import Subjects
+from neurostep.training.task_store import TaskStore
+from neurostep.training.trackers import TRACKERS, track
+from neurostep.training.usage import optional
 
 logger = logging.getLogger(__name__)
 
 
 class Run:
-    def __init__(self, plan: Plan, folder: RunFolder) -> None:
-        self.plan, self.folder, self.work = plan, folder, Work(folder.work)
+    def __init__(self, config: Config, folder: RunFolder) -> None:
+        self.config, self.folder, self.work = config, folder, TaskStore(folder.work)
         self.results: dict[str, JobResult] = {}
 
     @cached_property
-    def cohort(self) -> Cohort:
-        return Cohort(self.plan)
+    def subjects(self) -> Subjects:
+        return Subjects(self.config)
 
     def jobs(self) -> Iterator[Job]:
-        for name, trials in self.cohort.groups():
+        for name, trials in self.subjects.groups():
             try:
-                yield Job(name, trials, partial(self.cohort.near_eyes, trials), self.plan)
+                yield Job(name, trials, partial(self.subjects.near_eyes, trials), self.config)
             except NeuroStepError as error:
-                self.cohort.failed[name] = str(error)
+                self.subjects.failed[name] = str(error)
 
     def finish_job(self, job: Job) -> None:
         try:
             self.results[job.name] = job.finish(self.folder)
         except NeuroStepError as error:
-            self.cohort.failed[job.name] = str(error)
+            self.subjects.failed[job.name] = str(error)
         else:
             simulated = " (simulated data)" * job.real.trials.simulated
-            logger.info("%s: decoder written%s", job.name, simulated)
+            done = "decoder written" if self.results[job.name].decoder["file"] else "scored"
+            logger.info("%s: %s%s", job.name, done, simulated)
 
     def _note_fitting(self, name: str, result: JobResult) -> None:
         notes = [*(f"{loss}." for loss in describe_counts(result.counts)), *result.notes]
-        if self.plan.preprocess.ica:
+        if self.config.preprocess.ica:
             removed = listing(label for label, _ in result.decoder["removed_components"])
             notes.append(f"ICA components removed inside the decoder: {removed}.")
         for text in notes:
-            self.cohort.note(text, name)
+            self.subjects.note(text, name)
 
     def finish(self) -> dict[str, Any]:
         """Write the run's files, and return its metrics."""
-        cohort, config = self.cohort, self.plan.config
+        subjects, config = self.subjects, self.config
         if not self.results:
-            raise cohort.nobody_left()
-        order = [*cohort.people, POOLED]  # as read, however their fits came back
+            raise subjects.nobody_left()
+        order = [*subjects.people, POOLED]  # as read, however their fits came back
         self.results = {name: self.results[name] for name in order if name in self.results}
         results = self.results.values()
         for name, result in self.results.items():
             self._note_fitting(name, result)
-        for name in (name for name in cohort.failed if self.folder.model_path(name).exists()):
-            cohort.note("The decoder in `models` is from an earlier attempt at this run.", name)
-        concluded = conclude(self.results, cohort.shared.findings, self.folder)
+        for name in (name for name in subjects.failed if self.folder.model_path(name).exists()):
+            subjects.note("The decoder in `models` is from an earlier attempt at this run.", name)
+        concluded = conclude(self.results, subjects.shared.findings, self.folder)
         for name, own in concluded["subjects"].items():
-            own["n_trials"] = own["n_trials"] or cohort.sizes[name]
-            own |= {"usable_trials": cohort.sizes[name], "counts": dict(+cohort.counts[name])}
+            own["n_trials"] = own["n_trials"] or subjects.sizes[name]
+            own |= {"usable_trials": subjects.sizes[name], "counts": dict(+subjects.counts[name])}
         metrics = {
-            "simulated": cohort.simulated,
-            "model": config["model"]["name"],
-            "dataset": config["dataset"]["name"],
-            "scope": self.plan.general.scope,
-            "evaluation": self.plan.evaluation.name,
-            "classes": list(cohort.classes),
-            "window": [cohort.spec.start, cohort.spec.start + cohort.spec.seconds],
+            "simulated": subjects.simulated,
+            "model": config.model_name,
+            "dataset": config.dataset_name,
+            "scope": self.config.scope,
+            "evaluation": self.config.evaluation.name,
+            "classes": list(subjects.classes),
+            "window": [subjects.spec.start, subjects.spec.start + subjects.spec.seconds],
             **concluded,
-            "trials_digest": cohort.digest.hexdigest(),
-            "failed": {name: cohort.failed[name] for name in order if name in cohort.failed},
+            "trials_digest": subjects.digest.hexdigest(),
+            "failed": {name: subjects.failed[name] for name in order if name in subjects.failed},
             "notes": [
                 f"{listing(people, 120)}: {text}" if people else text
-                for text, people in cohort.notes.items()
+                for text, people in subjects.notes.items()
             ],
         }
         rows = (row for result in results for row in result.predictions)
-        self.folder.write_predictions(cohort.classes, rows)
+        self.folder.write_predictions(subjects.classes, rows)
         figures = None
-        if self.plan.general.figures:
+        if self.config.figures:
             figures = {
-                "baseline": self.plan.general.baseline,
-                "people": {k: v for k, v in cohort.physiology.items() if k in metrics["subjects"]},
+                "baseline": self.config.baseline,
+                "people": {
+                    k: v for k, v in subjects.physiology.items() if k in metrics["subjects"]
+                },
                 "decoders": {name: own.figures for name, own in self.results.items()},
             }
             self.folder.write_figures(figures)
@@ -99,6 +103,12 @@ class Run:
         with optional("this run", metrics["notes"].append):
             page = draw_report(metrics, figures).html
         self.folder.write_report(page or draw_report(metrics, None).html)
+        if config.logger in TRACKERS:
+            try:
+                track(config, metrics, self.folder)
+            except NeuroStepError as error:  # the run itself is good
+                logger.warning("Warning: %s", error)
+                metrics["notes"].append(str(error))
         self.folder.write_metrics(metrics)
-        self.folder.close(keep_work=bool(cohort.failed))
+        self.folder.close(keep_work=bool(subjects.failed))
         return metrics

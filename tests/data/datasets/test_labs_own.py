@@ -12,7 +12,7 @@ from neurostep.runtime import NeuroStepError
 
 from helpers import writers
 from helpers.commands import train
-from helpers.datasets import class_names, load, plan_for
+from helpers.datasets import class_names, config_for, load
 from helpers.recordings import lab_folder, lab_overrides, planted_recording, planted_windows
 
 
@@ -103,7 +103,7 @@ def test_people_are_told_apart_or_the_user_is_told(tmp_path):
     for name in ("a/sub-pat_01_run1", "b/sub-pat_02_run1", "group/P1/run1", "group/P2/run1"):
         (tmp_path / name).parent.mkdir(parents=True)
         writers.edf(planted_recording(), tmp_path / f"{name}.edf")
-    dataset = plan_for("model=csp_lda", *lab_overrides(tmp_path)).dataset
+    dataset = config_for("model=csp_lda", *lab_overrides(tmp_path)).dataset
     assert dataset.people() == ["group", "sub-pat_01", "sub-pat_02"]
     assert "P1/run1, P2/run1 are taken as runs of one person" in dataset.notes[0]
 
@@ -156,7 +156,7 @@ def test_short_trials_absent_events_and_dying_channels_are_told(tmp_path):
 def test_a_recording_named_like_mnes_other_files_is_not_lost_quietly(tmp_path):
     for name in ("run1_raw.fif", "run2_ica.fif"):
         writers.fif(planted_recording(), tmp_path / name)
-    dataset = plan_for("model=csp_lda", *lab_overrides(tmp_path)).dataset
+    dataset = config_for("model=csp_lda", *lab_overrides(tmp_path)).dataset
     assert [list(runs) for runs in dataset.runs_of.values()] == [["run1_raw"]]
     assert dataset.notes == ["Not taken for recordings: run2_ica.fif."]
     (trials,) = load(*lab_overrides(tmp_path), "dataset.pattern=*_ica.fif").values()

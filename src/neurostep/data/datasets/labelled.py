@@ -114,6 +114,11 @@ class LabelledDataset(FileDataset, ReadOptions):
                 f"The recordings in {self.folder} have no events. Name the channel that holds "
                 "them (dataset.trigger=NAME), or put NAME_events.tsv beside each file."
             )
+        if len(labels) > 1 and (first := next(self.readable())).is_cut:
+            self.notes.append(
+                f"The classes are those of {first.source}: {listing(sorted(labels))}."
+            )
+            return {label: label for label in sorted(labels)}
         example = ",".join(f"{label}:CLASS" for label in sorted(labels)[-2:])
         raise NeuroStepError(
             f"The recordings have the events {listing(sorted(labels))}. Say which start a trial "

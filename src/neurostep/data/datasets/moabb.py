@@ -10,7 +10,6 @@ from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import mne
 import requests
@@ -21,6 +20,7 @@ from neurostep.data.datasets.labelled import EventMap, parse_event_map
 from neurostep.data.download import download
 from neurostep.data.formats.assembly import assemble
 from neurostep.data.formats.through_mne import raw_contents
+from neurostep.environment import environment
 from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
 from neurostep.storage import cache_folder
 
@@ -105,14 +105,25 @@ class Moabb(Dataset):
         return str(download(url, target, checksum))
 
     @contextmanager
+    def _with_our_download(self) -> Iterator[None]:
+        """MOABB has no setting for it."""
+        from moabb.datasets import download as theirs
+
+        usual, theirs.retrieve = theirs.retrieve, self._retrieve
+        try:
+            yield
+        finally:
+            theirs.retrieve = usual
+
+    @contextmanager
     def _calling_moabb(self) -> Iterator[None]:
         """Point MOABB at our folder for this call alone; left to itself it edits MNE's config."""
         folder = str((cache_folder("moabb") if self.root is None else self.folder).absolute())
         settings = {"MNE_DATA": folder, "MOABB_DOWNLOAD_PROVIDER": "upstream"}
         logging.getLogger("moabb").setLevel(logging.ERROR)
         with (
-            mock.patch.dict(os.environ, settings),
-            mock.patch("moabb.datasets.download.retrieve", self._retrieve),
+            environment(**settings),
+            self._with_our_download(),
             mne.use_log_level("error"),
         ):
             try:

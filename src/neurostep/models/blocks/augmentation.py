@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from neurostep.models.base import SignalInfo
+from neurostep.models.signal import SignalInfo
 from neurostep.runtime.channels import POSITIONED
 from neurostep.runtime.errors import NeuroStepError, listing
 
@@ -65,7 +65,31 @@ def _has_sides(channels: Sequence[str], classes: Sequence[str]) -> bool:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Augmentation:
-    """A network's keys for it. With `augment`, those that are None are chosen for the signal."""
+    """A network's keys for random changes to its training batches.
+
+    Parameters
+    ----------
+    augment : bool
+        Whether the next five, where they are None, are chosen to suit the signal. Otherwise they
+        are off.
+    circular_shift : float or None
+        Seconds at most, either way. What leaves one end of the window enters at the other.
+    segments : int or None
+        Half of the trials are put together from this many trials of their class.
+    sign_flip : bool or None
+        Turn half of the trials upside down.
+    channel_mixing : float or None
+        How much of the other channels leaks into each.
+    mirror : bool or None
+        In half of the trials swap the sides of the head, and left and right in the class. None
+        does so for the first half of the steps, where channels and classes allow it.
+    time_shift : float
+        Seconds at most, either way. The window is reflected at its ends.
+    noise : float
+        White noise, as a share of each channel's standard deviation.
+    channel_dropout : float
+        The chance that a channel is zeroed.
+    """
 
     augment: bool = True
     circular_shift: NonNegativeFloat | None = None  # seconds at most, either way

@@ -55,7 +55,13 @@ class MeanLogRows(FixedStep):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class BandPowerModel(BankedModel, PipelineModel):
-    """Standardised log band powers, SMOTE if `smote`, and a subclass's classifier."""
+    """Standardised log band powers, and a subclass's classifier.
+
+    Parameters
+    ----------
+    smote : bool
+        Even the classes of the training trials by SMOTE, which draws new trials between near ones.
+    """
 
     bands: Bands = tuple(pairwise(_EDGES))
     smote: bool = True

@@ -10,8 +10,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from neurostep.export import ops
 from neurostep.export.estimators import FixedStep
 from neurostep.export.graph import Array
-from neurostep.models.base import SignalInfo
 from neurostep.models.blocks.covariance import oas_covariances
+from neurostep.models.signal import SignalInfo
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.windows import cosine_basis, cosine_frequencies
 

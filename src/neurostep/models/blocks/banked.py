@@ -11,7 +11,13 @@ FOUR_HZ_BANDS = tuple((float(low), low + 4.0) for low in range(4, 40, 4))
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class BankedModel(Model):
-    """Of `bands`, in Hz, it uses those that lie within the band of its input."""
+    """A decoder with bands of its own.
+
+    Parameters
+    ----------
+    bands : sequence of (float, float)
+        In Hz. Only those within the filter's band are used.
+    """
 
     bands: Bands = FOUR_HZ_BANDS
 

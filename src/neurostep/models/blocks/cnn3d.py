@@ -129,8 +129,12 @@ class TunedCnn3d(nn.Module):
 class GridModel(NetworkModel):
     """A network on the scalp grid.
 
-    The `design` "paper" is Ma's. "shared_dense" pads its pools, and has one dense layer for both
-    branches. "tuned" learns spatial filters, and gives their log power to one convolution a branch.
+    Parameters
+    ----------
+    design : {"tuned", "paper", "shared_dense"}
+        "tuned" learns spatial filters, and gives their log power to one convolution a branch.
+        "paper" is Ma's network. "shared_dense" pads its pools and has one dense layer for both
+        branches, as in checkpoints of version 1.
     """
 
     design: Design = "tuned"

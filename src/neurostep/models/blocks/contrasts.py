@@ -85,7 +85,18 @@ class SvmPerContrast(TraceableStep):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class SvmSettings:
-    """The keys of a model that ends in SVMs."""
+    """The keys of a model that ends in support vector machines.
+
+    Parameters
+    ----------
+    multiclass : {"ovr", "ovo"}
+        With more than two classes: each against the rest, or each pair. One such problem of two
+        classes is a contrast.
+    C : float
+        The inverse of the penalty on the weights.
+    gamma : float or None
+        Of the radial kernel. None is one over the features' summed variance.
+    """
 
     multiclass: Multiclass = "ovr"
     C: PositiveFloat = 1.0

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from neurostep.models.base import Base
 from neurostep.models.blocks.covariance import whitening_matrix
 from neurostep.models.blocks.lightning import CHECKPOINT_VERSION
+from neurostep.models.pretrained import Pretrained
 from neurostep.runtime.errors import NeuroStepError
 
 
-def stored_state(base: Base) -> dict[str, Any]:
+def stored_state(base: Pretrained) -> dict[str, Any]:
     with base.reading():
         state: dict[str, Any] = torch.load(io.BytesIO(base.checkpoint), "cpu", weights_only=True)
         base.check_version(state["format_version"], CHECKPOINT_VERSION)
@@ -21,7 +21,11 @@ def stored_state(base: Base) -> dict[str, Any]:
 
 
 def spatial_matrix(
-    base: Base, stored: np.ndarray, channels: tuple[str, ...], X: np.ndarray, ridge: float | None
+    base: Pretrained,
+    stored: np.ndarray,
+    channels: tuple[str, ...],
+    X: np.ndarray,
+    ridge: float | None,
 ) -> np.ndarray:
     """`[the base's channels, channels]`. Those that the person lacks are zero."""
     rows = base.rows_of(channels)
@@ -37,7 +41,7 @@ def spatial_matrix(
 
 def inheriting(
     build: Callable[[int], torch.nn.Module],
-    base: Base,
+    base: Pretrained,
     state: dict[str, Any],
     classes: tuple[str, ...],
 ) -> torch.nn.Module:

@@ -10,7 +10,7 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.linalg import orth
 
 from neurostep.export import ops
-from neurostep.export.estimators import FixedStep, TraceableStep, to_graph
+from neurostep.export.estimators import FixedStep, TraceableStep, no_graph, to_graph
 from neurostep.export.graph import Array, Tensor
 from neurostep.models.blocks import matrices
 from neurostep.models.blocks.lda import ShrunkLda
@@ -52,21 +52,26 @@ def exponential_map(vectors: Array) -> Array:
 @to_graph.register
 def _tangent_space(step: TangentSpace, covariances: Tensor) -> Tensor:
     if step.metric != "riemann" or step.tsupdate:
-        raise TypeError("Only a fixed Riemannian tangent space has a graph.")
+        raise no_graph(step, f"metric={step.metric!r}, tsupdate={step.tsupdate}")
     whitener = by_eigenvalues.invsqrtm(step.reference_)
     spread = COVARIANCE_SPREAD * np.linalg.cond(step.reference_)
     return upper(logm(whitener @ covariances @ whitener, spread))
 
 
-@to_graph.register
-def _distance_to_means(step: MDM, covariances: Tensor) -> Tensor:
+def squared_distances(step: MDM, covariances: Tensor) -> Tensor:
+    """To each class's mean."""
     if step.metric != "riemann":
-        raise TypeError("Only the Riemannian distance has a graph.")
+        raise no_graph(step, f"metric={step.metric!r}")
     whiteners, size = by_eigenvalues.invsqrtm(step.covmeans_), covariances.shape[-1]
     own = max(COVARIANCE_SPREAD, size * np.exp(np.sqrt(2) * FARTHEST))
     whitened = whiteners @ ops.reshape(covariances, 1, size, size) @ whiteners
     logarithms = logm(whitened, own * np.linalg.cond(step.covmeans_).max())
-    return ops.softmax(0 - ops.total(logarithms * logarithms, 2, 3, keep=False))
+    return ops.total(logarithms * logarithms, 2, 3, keep=False)
+
+
+@to_graph.register
+def _nearest_mean(step: MDM, covariances: Tensor) -> Tensor:
+    return ops.softmax(0 - squared_distances(step, covariances))
 
 
 class TangentFilter(TraceableStep):

@@ -10,20 +10,20 @@ import numpy as np
 import torch
 from pydantic import PositiveFloat
 from sklearn.base import clone
-from torch.nn.utils import parameters_to_vector
 
 from neurostep.export import ops
 from neurostep.export.graph import Array, Tensor
 from neurostep.export.networks import network_to_graph
-from neurostep.models.base import Model, SignalInfo
+from neurostep.models.base import Model
 from neurostep.models.blocks import fine_tuning
 from neurostep.models.blocks.augmentation import Augmentation, Augmenter, Changes
 from neurostep.models.blocks.covariance import whitening_matrix
 from neurostep.models.blocks.lightning import Batches, Classifier, Examples, train_network
 from neurostep.models.blocks.recipe import Recipe, Share
 from neurostep.models.blocks.spectra import at_lowest_rate, resampled
+from neurostep.models.signal import SignalInfo
 from neurostep.runtime.alignment import RIDGE
-from neurostep.runtime.errors import unknown_name
+from neurostep.runtime.errors import NeuroStepError, unknown_name
 from neurostep.storage import atomic_path
 
 _CHUNK = 256
@@ -49,13 +49,24 @@ class NetworkModel(Recipe, Augmentation, Model):
 
     A network with `recentre(inputs, domains)` normalises each person or day by itself. In
     training it is called with each trial's domain too.
+
+    Parameters
+    ----------
+    dropout : float
+        The share of units that are dropped in training.
+    whitening : float, "auto" or None
+        Decorrelate the channels first, with this ridge. "auto" does so unless the signal is
+        aligned.
+    skip_eyes : bool
+        In a run, use no channel named Fp, AF, F7 or F8, if there are others.
+    class_weights : "balanced", dict or None
+        Each class counts the same; or as much as the dict says of its name; or, with None, each
+        trial counts the same.
     """
 
     dropout: Share = 0.25
-    # The ridge of `whitening_matrix`. None: no whitening; auto: none of an aligned signal.
     whitening: PositiveFloat | Literal["auto"] | None = "auto"
     skip_eyes: bool = True
-    # balanced: each class counts the same; None: each trial does; or a weight for each class named
     class_weights: Literal["balanced"] | dict[str | int, PositiveFloat] | None = "balanced"
 
     dtype: ClassVar[type] = np.float32
@@ -94,7 +105,7 @@ class NetworkModel(Recipe, Augmentation, Model):
             self._named_weights(signal.classes)
 
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
-        names, base = self.class_names(), self.base
+        names, base = self.class_names(), self.base_
         state = fine_tuning.stored_state(base) if base else {}
         self.shaped_ = self._shaped_like(state)
         watched = self.set_aside(labels, groups, self.seed)
@@ -106,7 +117,7 @@ class NetworkModel(Recipe, Augmentation, Model):
         self.centre_, self.scale_ = (np.asarray(value, np.float32) for value in statistics)
         features -= self.centre_
         features /= self.scale_
-        people = _numbered(self.people, len(X))
+        people = _numbered(self.people_, len(X))
         domains = _domains(labels, groups, people)
         training = _Training(*(own[kept] for own in (windows, features, labels, people, domains)))
         validation = (features[watched], labels[watched]) if watched.any() else None
@@ -116,9 +127,9 @@ class NetworkModel(Recipe, Augmentation, Model):
             self.network_ = (
                 fine_tuning.inheriting(build, base, state, names) if base else build(len(names))
             )
-            start = parameters_to_vector(self.network_.parameters()).detach()
+            start = _weights(self.network_)
             self.checkpoint_ = self._train(training, validation, names)
-        moved = parameters_to_vector(self.network_.parameters()).detach() - start
+        moved = _weights(self.network_) - start
         self.movement_ = float(moved.norm() / start.norm())
 
     def _train(
@@ -127,7 +138,7 @@ class NetworkModel(Recipe, Augmentation, Model):
         network, (windows, features, labels, people, domains) = self.network_, training
         # With new classes or few of the base's channels, its weights are no more than a start.
         is_fine_tuning = bool(
-            self.base and self.base.covers(self.described_signal.channels, classes)
+            self.base_ and self.base_.covers(self.described_signal.channels, classes)
         )
         signal = replace(self.shaped_.input_signal, classes=classes)
         changes = self.changes(signal, is_scarce=len(labels) < _PLENTY and not is_fine_tuning)
@@ -149,7 +160,7 @@ class NetworkModel(Recipe, Augmentation, Model):
         budget = self.budget(len(labels), is_fine_tuning)
         weights = self._class_weights(changes.class_counts(labels), classes)
         module = Classifier(network, self, budget, weights, validation)
-        checkpoint = train_network(module, Batches(examples, len(labels), budget), self.logs)
+        checkpoint = train_network(module, Batches(examples, len(labels), budget), self.logs_)
         if recentre:  # a new window's domain is not known, so it gets the mean of all
             recentre(torch.from_numpy(features), torch.from_numpy(0 * domains))
         return checkpoint
@@ -169,7 +180,7 @@ class NetworkModel(Recipe, Augmentation, Model):
         return dict(self.checkpoint_["history"])
 
     def has_learned(self) -> bool:
-        least = _LEAST_MOVEMENT * (self.fine_tuning_rate if self.base else 1)
+        least = _LEAST_MOVEMENT * (self.fine_tuning_rate if self.base_ else 1)
         return bool(self.checkpoint_["global_step"] >= _FEWEST_STEPS and self.movement_ >= least)
 
     def save_checkpoint(self, path: Path) -> None:
@@ -181,9 +192,9 @@ class NetworkModel(Recipe, Augmentation, Model):
 
     def _shaped_like(self, state: dict[str, Any]) -> Self:
         """The model that gives the network its shape: with a base's channels and design."""
-        shaped: Self = clone(self)
-        if self.base:
-            shaped.set_params(signal=self.base.signal)
+        shaped: Self = clone(self).set_params(signal=self.described_signal)
+        if self.base_:
+            shaped.set_params(signal=self.base_.signal)
             if design := state.get("design", self.first_design):
                 shaped.set_params(design=design)
         return shaped
@@ -193,9 +204,9 @@ class NetworkModel(Recipe, Augmentation, Model):
         if ridge == "auto":
             ridge = None if signal.is_aligned else RIDGE
         ridge = ridge if signal.is_voltage else None
-        if self.base:
+        if self.base_:
             stored = state["spatial"].numpy()
-            return fine_tuning.spatial_matrix(self.base, stored, signal.channels, X, ridge)
+            return fine_tuning.spatial_matrix(self.base_, stored, signal.channels, X, ridge)
         return (whitening_matrix(X, ridge) if ridge else np.eye(X.shape[1])).astype(np.float32)
 
     def _whitened(self, x: Array) -> Array:
@@ -215,6 +226,12 @@ class NetworkModel(Recipe, Augmentation, Model):
         for name in weights.keys() - set(classes):
             raise unknown_name("class in model.class_weights", name, classes)
         return np.array([weights.get(name, 1.0) for name in classes])
+
+
+def _weights(network: torch.nn.Module) -> torch.Tensor:
+    if not (trained := [own for own in network.parameters() if own.requires_grad]):
+        raise NeuroStepError("The network has no weight to train. Set requires_grad on some.")
+    return torch.cat([own.detach().flatten() for own in trained])
 
 
 def _chunks(windows: np.ndarray) -> list[np.ndarray]:

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from neurostep.models.base import SignalInfo
 from neurostep.models.blocks.layers import MeanPool, filtered, mixed
 from neurostep.models.blocks.spectra import segment_waves
+from neurostep.models.signal import SignalInfo
 
 _START = 0.033  # the filters' size cancels out, so a small one only lets them turn sooner
 _FLOOR = 1e-7  # keeps a flat channel finite

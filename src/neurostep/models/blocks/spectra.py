@@ -8,7 +8,7 @@ from scipy.signal import get_window
 
 from neurostep.export import ops
 from neurostep.export.graph import Array
-from neurostep.models.base import SignalInfo
+from neurostep.models.signal import SignalInfo
 from neurostep.runtime.windows import resampling_matrix, samples_at
 
 # Of the band's top: a network's kernels then span the same time at any rate.

@@ -97,7 +97,7 @@ export function showStage() {
   const own = link.lost ? null : playback();
   if (!own || own.paused) still();
   const wasOpen = !$("paused").hidden && !$("stage").hidden;
-  [$("stage").hidden, $("desk").inert] = [!own, Boolean(own)];
+  [$("stage").hidden, $("console").inert] = [!own, Boolean(own)];
   if (!own) return;
   const isOpen = Boolean(own.paused) && !isEnding;
   [$("paused").hidden, $("scene").hidden, $("pause").hidden] = [!isOpen, isOpen, isOpen];

@@ -9,21 +9,22 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import joblib
 import matplotlib
 import psutil
 
+from neurostep.config.compute import Compute
+from neurostep.environment import environment
 from neurostep.runtime.errors import NeuroStepError, first_line
 from neurostep.storage import code_digest
 from neurostep.training.compute import reaper
-from neurostep.training.compute.settings import Compute
 
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -140,16 +141,16 @@ def _check_code() -> None:
 
 def _start(compute: Compute, address: str | None, stack: ExitStack) -> None:
     options: dict[str, Any] = {"address": address or "local", "log_to_driver": False}
-    environment = dict(_QUIET)
+    variables = dict(_QUIET)
     if not address:
         # Short, because Ray's sockets lie under it and their paths are limited to 107 bytes.
         under = "/tmp" if os.access("/tmp", os.W_OK) else None
         home = stack.enter_context(tempfile.TemporaryDirectory("", "ray-", under, True))
-        environment |= _private_environment(home)
+        variables |= _private_environment(home)
         options |= {"num_cpus": compute.cpus or usable_cores(), "include_dashboard": False}
         options["_temp_dir"] = home
     own_home = {"HOME": os.environ.get("HOME", str(Path.home()))}
-    stack.enter_context(mock.patch.dict(os.environ, environment))
+    stack.enter_context(environment(**variables))
     if address:
         _check_reachable(address)
     if address not in (None, "auto"):
@@ -173,7 +174,8 @@ def _start(compute: Compute, address: str | None, stack: ExitStack) -> None:
         raise NeuroStepError(f"Ray did not start ({first_line(error)}). {remedy}.") from error
     finally:
         os.environ.update(own_home)
-        signal.signal(signal.SIGTERM, on_terminate)  # Ray's own ends the process on the spot
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_terminate)  # Ray's own ends the process on the spot
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""What a schedule needs of the place where fits run, and the choice of that place."""
+"""What the scheduler needs of the place where fits run, and the choice of that place."""
 
 import logging
 import sys
@@ -9,11 +9,11 @@ from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Protocol
 
+from neurostep.config.compute import Compute
 from neurostep.runtime.errors import NeuroStepError
 from neurostep.training.compute.cluster import ray_session, usable_cores
-from neurostep.training.compute.settings import Compute
-from neurostep.training.fits import Fit, Outcome, perform
-from neurostep.training.scoring import Experiment
+from neurostep.training.cross_validation import CrossValidation
+from neurostep.training.tasks import Outcome, Task, perform
 
 logger = logging.getLogger(__name__)
 _RAY_START = 25.0  # seconds that Ray must save to be worth starting, with its workers' imports
@@ -24,13 +24,13 @@ class Executor(Protocol):
     def capacity(self) -> int:
         """How many fits may be under way."""
 
-    def submit(self, ticket: int, experiment: Experiment, fit: Fit, left: int) -> None:
+    def submit(self, ticket: int, validation: CrossValidation, task: Task, left: int) -> None:
         """`left` is about how many fits remain, with this one."""
 
     def next_outcome(self) -> tuple[int, Outcome]: ...
 
 
-class Here:
+class LocalExecutor:
     """In this process, one at a time."""
 
     capacity = 1
@@ -39,19 +39,19 @@ class Here:
         self.threads = compute.threads
         self.finished = deque[tuple[int, Outcome]]()
 
-    def submit(self, ticket: int, experiment: Experiment, fit: Fit, left: int) -> None:
-        self.finished.append((ticket, perform(experiment, fit, self.threads)))
+    def submit(self, ticket: int, validation: CrossValidation, task: Task, left: int) -> None:
+        self.finished.append((ticket, perform(validation, task, self.threads)))
 
     def next_outcome(self) -> tuple[int, Outcome]:
         return self.finished.popleft()
 
 
-class Quicker:
+class AutoExecutor:
     """Starts here, and moves to a private Ray once the fits so far show that it would pay."""
 
     def __init__(self, compute: Compute, stack: ExitStack) -> None:
         self.compute, self.stack = compute, stack
-        self.current: Executor = Here(compute)
+        self.current: Executor = LocalExecutor(compute)
         self.seconds = deque[float](maxlen=20)
         self.slots = (compute.cpus or usable_cores()) // compute.threads
 
@@ -59,15 +59,15 @@ class Quicker:
     def capacity(self) -> int:
         return self.current.capacity
 
-    def submit(self, ticket: int, experiment: Experiment, fit: Fit, left: int) -> None:
-        has_gpu = experiment.model.is_network and sys.modules["torch"].cuda.is_available()
+    def submit(self, ticket: int, validation: CrossValidation, task: Task, left: int) -> None:
+        has_gpu = validation.model.is_network and sys.modules["torch"].cuda.is_available()
         if self.slots > 1 and self.seconds and not has_gpu:
             alone = left * sum(self.seconds) / len(self.seconds)
             if alone * (1 - 1 / min(self.slots, max(left, 1))) > _RAY_START:
                 self._move()
         start = time.perf_counter()
-        self.current.submit(ticket, experiment, fit, left)
-        if fit.part.kind != "final":  # whose export takes seconds
+        self.current.submit(ticket, validation, task, left)
+        if task.part.kind != "final":  # whose export takes seconds
             self.seconds.append(time.perf_counter() - start)
 
     def next_outcome(self) -> tuple[int, Outcome]:
@@ -85,9 +85,9 @@ class Quicker:
 @contextmanager
 def _on_ray(compute: Compute) -> Iterator[Executor]:
     with ray_session(compute):
-        from neurostep.training.compute.tasks import OnRay
+        from neurostep.training.compute.ray_executor import RayExecutor
 
-        yield OnRay(compute)
+        yield RayExecutor(compute)
 
 
 @contextmanager
@@ -97,4 +97,4 @@ def executor_for(compute: Compute) -> Iterator[Executor]:
             yield stack.enter_context(_on_ray(compute))
         else:
             is_here = compute.name == "local" or not find_spec("ray")
-            yield Here(compute) if is_here else Quicker(compute, stack)
+            yield LocalExecutor(compute) if is_here else AutoExecutor(compute, stack)

@@ -8,7 +8,7 @@ import optuna
 from optuna.samplers import RandomSampler, TPESampler
 from ray.tune.search.optuna import OptunaSearch
 
-from neurostep.training.sweep.space import Draw, Sweep
+from neurostep.config.sweep import Draw, Sweep
 
 _GUIDED_TRIES = 10  # Optuna can insist on a favourite; after that many, chance finds a new draw
 

@@ -8,54 +8,55 @@ from typing import Any
 
 from sklearn.base import clone
 
+from neurostep.config.models import build_model
+from neurostep.config.schema import Config
+from neurostep.config.sweep import Sweep
 from neurostep.evaluation.splits import Evaluation, make_splits
 from neurostep.preprocessing.preprocessor import Preprocessor
 from neurostep.report.sweep import settings_text, write_sweep
 from neurostep.runtime.errors import NeuroStepError, listing
-from neurostep.training.cohort import Cohort
 from neurostep.training.compute.cluster import ray_session
 from neurostep.training.compute.executors import executor_for
-from neurostep.training.config import Plan, make_plan
-from neurostep.training.fits import Outcome
-from neurostep.training.keys import build, build_target
+from neurostep.training.cross_validation import CrossValidation
+from neurostep.training.progress import Ending
 from neurostep.training.run import Run
-from neurostep.training.schedule import Ending, Schedule, claim, resumable
-from neurostep.training.scoring import Experiment
-from neurostep.training.sweep.space import Sweep
-from neurostep.training.work import Work, digest_of
+from neurostep.training.scheduler import Scheduler, claim, resumable
+from neurostep.training.subjects import Subjects
+from neurostep.training.task_store import TaskStore, digest_of
+from neurostep.training.tasks import Outcome
 
 logger = logging.getLogger(__name__)
 
 
-def _inner_experiments(plan: Plan, sweep: Sweep) -> list[Experiment]:
+def _inner_validations(config: Config, sweep: Sweep) -> list[CrossValidation]:
     """For each decoder, folds within the trials that its one outer split trains on."""
-    name: Any = "people" if plan.evaluation.name == "people" else "runs"
+    name: Any = "people" if config.evaluation.name == "people" else "runs"
     inner = replace(
-        plan, evaluation=Evaluation(name=name, folds=sweep.folds, max_folds=sweep.folds)
+        config, evaluation=Evaluation(name=name, folds=sweep.folds, max_folds=sweep.folds)
     )
-    cohort, experiments = Cohort(replace(plan, general=replace(plan.general, figures=False))), []
-    for person, trials in cohort.groups():
+    subjects, validations = Subjects(replace(config, figures=False)), []
+    for person, trials in subjects.groups():
         try:
-            (outer,) = make_splits(trials, plan.evaluation, plan.general.seed)
-            experiments.append(Experiment.of(trials.take(outer.training), inner))
+            (outer,) = make_splits(trials, config.evaluation, config.seed)
+            validations.append(CrossValidation.of(trials.take(outer.training), inner))
         except NeuroStepError as error:
-            cohort.failed[person] = f"Within the training trials: {error}"
+            subjects.failed[person] = f"Within the training trials: {error}"
             logger.info("Note: %s takes no part in the search. %s", person, error)
-    if not experiments:
-        raise cohort.nobody_left()
-    return experiments
+    if not validations:
+        raise subjects.nobody_left()
+    return validations
 
 
-def _able(sweep: Sweep, experiment: Experiment) -> Sweep:
+def _able(sweep: Sweep, validation: CrossValidation) -> Sweep:
     """Without the models that cannot serve the data, and with no more trials than draws."""
     signal, spaces, refusal = (
-        Preprocessor(experiment.preprocess, experiment.trials).output,
+        Preprocessor(validation.preprocess, validation.trials).output,
         {},
         None,
     )
     for name, space in sweep.spaces.items():
         try:
-            clone(build_target(sweep.models[name], "model")).set_params(signal=signal).check()
+            clone(build_model(sweep.models[name])).set_params(signal=signal).check()
             spaces[name] = space
         except NeuroStepError as error:
             logger.info("Note: %s is left out of the search. %s", name, refusal := error)
@@ -71,12 +72,12 @@ def _able(sweep: Sweep, experiment: Experiment) -> Sweep:
 
 
 def _search(
-    sweep: Sweep, experiments: list[Experiment], plan: Plan, work: Work
+    sweep: Sweep, validations: list[CrossValidation], config: Config, work: TaskStore
 ) -> list[dict[str, Any]]:
     """Every trial's record: those kept from before, and those that were missing."""
     from neurostep.training.sweep.search import search
 
-    digest = digest_of((own.trials for own in experiments), plan.config, "sweep")
+    digest = digest_of((own.trials for own in validations), config.fingerprint("sweep"))
     kept = (work.load(f"{digest} trial {number}") for number in itertools.count())
     records = [outcome.facts for outcome in itertools.takewhile(bool, kept) if outcome]
     if records:
@@ -94,7 +95,7 @@ def _search(
         )
 
     if len(records) < sweep.trials:
-        search(sweep, experiments, plan.compute, list(records), keep)
+        search(sweep, validations, config.compute, list(records), keep)
     if len(records) < sweep.trials:  # Tune returns quietly when it is interrupted
         raise KeyboardInterrupt
     return [
@@ -103,20 +104,20 @@ def _search(
     ]
 
 
-def run_sweep(config: dict[str, Any], report: Callable[[Ending], None]) -> list[dict[str, Any]]:
+def run_sweep(config: Config, report: Callable[[Ending], None]) -> list[dict[str, Any]]:
     """Returns the records of the trials, the winner's marked."""
-    plan, sweep = make_plan(config), build(Sweep, config["sweep"], "sweep.")
-    sweep.check()
+    assert config.sweep
+    sweep = config.sweep
     for model in sweep.models.values():
-        make_plan(config | {"model": model})
+        config.with_model(model)
     folder = claim(config, "sweep")
     with resumable([folder]):
-        experiments = _inner_experiments(plan, sweep)
-        sweep = _able(sweep, experiments[0])
-        with ray_session(plan.compute):
-            records = _search(sweep, experiments, plan, Work(folder.work))
-            simulated = experiments[0].trials.simulated
-            del experiments
+        validations = _inner_validations(config, sweep)
+        sweep = _able(sweep, validations[0])
+        with ray_session(config.compute):
+            records = _search(sweep, validations, config, TaskStore(folder.work))
+            simulated = validations[0].trials.simulated
+            del validations
             complete = [record for record in records if record["state"] == "complete"]
             if not complete:
                 reason = next(record["error"] for record in records if record["error"])
@@ -124,13 +125,13 @@ def run_sweep(config: dict[str, Any], report: Callable[[Ending], None]) -> list[
             winner = max(complete, key=lambda record: record["scores"][-1])
             winner["state"] = "winner"
             write_sweep(records, folder.path, simulated)
-            chosen = config | {"model": sweep.model_config(winner["draw"])}
-            folder.write_config(chosen)
-            run = Run(make_plan(chosen), folder)
-            run.cohort.note(
+            chosen = config.with_model(sweep.model_config(winner["draw"]))
+            folder.write_config(chosen.as_written())
+            run = Run(chosen, folder)
+            run.subjects.note(
                 f"{winner['model']} and its settings are the best of {len(records)} that a sweep "
                 "tried on the training trials alone; sweep.html lists them."
             )
-            with executor_for(replace(plan.compute, name="ray")) as executor:
-                Schedule(executor, report).complete({0: run})
+            with executor_for(replace(config.compute, name="ray")) as executor:
+                Scheduler(executor, report).complete({0: run})
     return records

@@ -14,32 +14,32 @@ import ray
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler
 
+from neurostep.config.compute import Compute
+from neurostep.config.sweep import Draw, Sweep
 from neurostep.evaluation.scores import class_scores, confusion
 from neurostep.training.compute.cluster import Watch
-from neurostep.training.compute.settings import Compute
-from neurostep.training.compute.tasks import RETRIES, lost
-from neurostep.training.fits import capped, reason_for
-from neurostep.training.keys import build_target
-from neurostep.training.scoring import Experiment
+from neurostep.training.compute.own_code import send_own_code
+from neurostep.training.compute.ray_executor import RETRIES, lost
+from neurostep.training.cross_validation import CrossValidation
 from neurostep.training.sweep.draws import Draws
-from neurostep.training.sweep.space import Draw, Sweep
+from neurostep.training.tasks import capped, reason_for
 
 logger = logging.getLogger(__name__)
 Record = dict[str, Any]  # of one trial: draw, scores (after each rung), state and error
-Rungs = list[list[tuple[int, int]]]  # in each, fits as the experiment's place and the fold
+Rungs = list[list[tuple[int, int]]]  # in each, fits as the validation's place and the fold
 
 
-def _rungs(experiments: list[Experiment], most: int) -> Rungs:
+def _rungs(validations: list[CrossValidation], most: int) -> Rungs:
     """Fold by fold, so that an early rung holds many people."""
-    fits = [(i, fold) for i, own in enumerate(experiments) for fold in range(len(own.splits))]
+    fits = [(i, fold) for i, own in enumerate(validations) for fold in range(len(own.splits))]
     ordered = np.array(sorted(fits, key=lambda fit: fit[1]))
     return [rung.tolist() for rung in np.array_split(ordered, min(most, len(fits)))]
 
 
-def _balanced_accuracy(experiment: Experiment, fold: int) -> float:
-    split, n_classes = experiment.splits[fold], len(experiment.trials.classes)
-    predicted = experiment.answer(split).argmax(axis=1)
-    matrix = confusion(experiment.trials.labels[split.tested], predicted, n_classes)
+def _balanced_accuracy(validation: CrossValidation, fold: int) -> float:
+    split, n_classes = validation.splits[fold], len(validation.trials.classes)
+    predicted = validation.answer(split).argmax(axis=1)
+    matrix = confusion(validation.trials.labels[split.tested], predicted, n_classes)
     return float(class_scores(matrix)["sensitivity"][matrix.any(axis=1)].mean())
 
 
@@ -48,14 +48,15 @@ def _trial(draw: Draw, sweep: Sweep, stored: list[Any], rungs: Rungs, threads: i
     means: list[float] = []
     for rung in rungs:
         try:
-            model = build_target(sweep.model_config(draw), "model")
+            model = sweep.model_for(draw)
             with capped(threads):
                 for place, fold in rung:
                     each.append(
                         _balanced_accuracy(replace(ray.get(stored[place]), model=model), fold)
                     )
         except Exception as error:  # it fails this trial; Tune would try it again in vain
-            tune.report({"score": math.nan, "rung": len(rungs), "error": reason_for(error)})
+            reason = reason_for(error, "source" in sweep.models[draw["model"]])
+            tune.report({"score": math.nan, "rung": len(rungs), "error": reason})
             return
         means.append(float(np.mean(each)))
         tune.report({"score": means[-1], "rung": len(means), "scores": list(means)})
@@ -86,13 +87,15 @@ class _Journal(tune.Callback):
 
 def search(
     sweep: Sweep,
-    experiments: list[Experiment],
+    validations: list[CrossValidation],
     compute: Compute,
     earlier: list[Record],
     keep: Callable[[Record], None],
 ) -> None:
     """Run the trials that `earlier` lacks, and `keep` each."""
-    rungs, stored = _rungs(experiments, sweep.rungs), [ray.put(own) for own in experiments]
+    if sweep.load_own_models():
+        send_own_code()
+    rungs, stored = _rungs(validations, sweep.rungs), [ray.put(own) for own in validations]
     given = {"sweep": sweep, "stored": stored, "rungs": rungs, "threads": compute.threads}
     needs = {"cpu": compute.threads, "gpu": compute.gpus}
     # The first rung alone is too few trials to judge by.
@@ -106,7 +109,7 @@ def search(
             tune_config=tune.TuneConfig(
                 metric="score",
                 mode="max",
-                search_alg=Draws(sweep, earlier, experiments[0].seed),
+                search_alg=Draws(sweep, earlier, validations[0].seed),
                 scheduler=ASHAScheduler(
                     "rung", max_t=len(rungs), grace_period=grace, reduction_factor=2
                 ),

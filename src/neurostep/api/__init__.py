@@ -1,0 +1,1 @@
+"""What `import neurostep` offers. The commands and the studio call it too."""

@@ -1,0 +1,53 @@
+"""Score a saved decoder on labelled recordings."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from neurostep.cli.common import add_read_options, names, note, print_table, warn
+from neurostep.cli.scores import print_scores
+from neurostep.data.formats.options import options_from
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.storage import new_run_path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a decoder file (.onnx)")
+    add("recordings", nargs="+", metavar="RECORDING", help="of one person")
+    add("--events", type=names, metavar="T1:left,T2:right", help="default: named as the classes")
+    add(
+        "-o",
+        "--output",
+        "--report",
+        metavar="FILE",
+        type=Path,
+        help="the report (default: a new one under runs/; with --json, none)",
+    )
+    add("--json", action="store_true", help="print JSON")
+    add_read_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    page = arguments.output
+    if page and page.suffix.casefold() not in (".html", ".htm"):
+        raise NeuroStepError(f"{page} is no name for a page. Give one that ends in .html.")
+    from neurostep.api.scoring import score
+
+    options = asdict(options_from(arguments))
+    result = score(arguments.model, *arguments.recordings, events=arguments.events, **options)
+    note(result.metrics["notes"])
+    if arguments.json:
+        warn(result.warnings)
+        left_out = ("subjects", "decoders", "failed", "scope")
+        print(json.dumps({k: v for k, v in result.metrics.items() if k not in left_out}, indent=2))
+    else:
+        print_scores(result.metrics)
+        print()
+        table = result.confusion
+        print_table([("True \\ predicted", *table.columns), *table.itertuples(name=None)])
+    if page or not arguments.json:
+        page = result.save_report(page or new_run_path("score") / "report.html")
+        print(f"Report: {page}", file=sys.stderr if arguments.json else sys.stdout)

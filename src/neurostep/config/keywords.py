@@ -1,0 +1,84 @@
+"""Python's keyword arguments to the config of each run."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from neurostep.config.composition import Composed, compose_runs
+from neurostep.config.files import choices
+from neurostep.config.overrides import RAY_KEYS
+from neurostep.config.schema import GROUPS
+from neurostep.config.sources import source_of_object
+from neurostep.config.stored import set_key
+from neurostep.runtime.errors import NeuroStepError
+
+
+def flattened(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`dataset={"name": "files", "root": R}` is `dataset="files"` and `dataset.root=R`."""
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        if key in (*GROUPS, "dataset.simulation") and isinstance(value, Mapping):
+            flat |= flattened({key if k == "name" else f"{key}.{k}": v for k, v in value.items()})
+        elif not (key in GROUPS and value is None):
+            flat[key] = value
+    return flat
+
+
+def compose_from(words: Sequence[str], keys: Mapping[str, Any]) -> list[Composed]:
+    """`keys` may hold Python's own values, and as `model` an object, or a list for a multirun."""
+    flat, chosen, values = flattened(keys), [], {}
+    if "model" in flat:
+        models = given if isinstance(given := flat.pop("model"), list | tuple) else [given]
+        names, settings = zip(*map(_model_choice, models), strict=True)
+        if len(models) > 1 and any(settings):
+            raise NeuroStepError("In a list, give our models by name, or by their class.")
+        chosen = [f"model={','.join(names)}", *["-m"] * (len(models) > 1)]
+        values = {f"model.{key}": own for key, own in settings[0].items()}
+    for key, value in flat.items():
+        if key in (*GROUPS, "experiment", "output") and value is not None:
+            chosen.append(f"{key}={_plain(value)}")
+        else:
+            values[key] = value
+    if "compute" not in flat and any(key in RAY_KEYS for key in values):
+        chosen.append("compute=ray")
+    runs = compose_runs([*words, *chosen])
+    for key, value in values.items():
+        group, _, name = key.partition(".")
+        owners = [run for run in runs if group == "model" and name in run.document["model"]]
+        for run in owners or runs:
+            set_key(run.document, key, _plain(value))
+    return runs
+
+
+def _model_choice(model: Any) -> tuple[str, dict[str, Any]]:
+    """What stands for it in `model=`, and the keys that an object of ours has changed."""
+    if isinstance(model, str):
+        return model, {}
+    kind = model if isinstance(model, type) else type(model)
+    name = kind.__module__.removeprefix("neurostep.models.")
+    if name in choices("model") and kind.__module__ != name:
+        if isinstance(model, type):
+            return name, {}
+        usual = kind()
+        changed = (f.name for f in fields(kind) if getattr(model, f.name) != getattr(usual, f.name))
+        return name, {key: getattr(model, key) for key in changed if key not in ("signal", "seed")}
+    name = getattr(model, "__name__", kind.__name__)
+    return source_of_object(name if name.isidentifier() else "network", model), {}
+
+
+def _plain(value: Any) -> Any:
+    """As YAML has it."""
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(own) for key, own in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(own) for own in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is not None and not isinstance(value, str | int | float):
+        raise NeuroStepError(f"A config cannot hold a {type(value).__name__}. Give plain values.")
+    return value

@@ -1,0 +1,125 @@
+"""What all routes share: the decoders, the threads that run them, and the counts of work."""
+
+import asyncio
+import os
+import threading
+import zlib
+from collections.abc import AsyncGenerator, Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from starlette.requests import HTTPConnection, Request
+from threadpoolctl import threadpool_limits
+
+from neurostep.runtime.decoder import Decoder
+from neurostep.runtime.errors import TooLarge
+from neurostep.serving.metrics import Metrics
+from neurostep.serving.refusals import Refusal
+from neurostep.serving.registry import Registry
+from neurostep.serving.settings import Settings
+
+Result = TypeVar("Result")
+_UPLOADS = 1  # MNE's readers change the state of the whole process while they read
+
+
+class Places:
+    """A number of places, for use on the event loop alone. Nobody waits for one."""
+
+    def __init__(self, count: int, status: int, what: str) -> None:
+        self.count, self.taken = count, 0
+        self._refusal = status, f"The server is at its limit of {count} {what}. Try again shortly."
+
+    @contextmanager
+    def one(self) -> Iterator[None]:
+        if self.taken >= self.count:
+            raise Refusal(*self._refusal, {"Retry-After": "1"})
+        self.taken += 1
+        try:
+            yield
+        finally:
+            self.taken -= 1
+
+
+class ServerState:
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.limits = settings, settings.limits
+        threadpool_limits(1)  # on a busy machine, BLAS's threads wait for each other for 20 ms
+        self.registry = Registry(settings.models)
+        self.queue = Places(self.limits.max_queue, 503, "requests under way")
+        self.streams = Places(self.limits.max_streams, 429, "streams")
+        self.uploads = Places(_UPLOADS, 429, "upload at a time")
+        self.metrics = Metrics(
+            models=lambda: len(self.registry.decoders),
+            unloaded_files=lambda: len(self.registry.problems),
+            open_streams=lambda: self.streams.taken,
+            queued_requests=lambda: self.queue.taken,
+        )
+        self._pool = ThreadPoolExecutor(max(2, min(os.cpu_count() or 1, 8)), "decode")
+
+    def open(self) -> None:
+        threading.Thread(target=self.registry.watch, name="registry", daemon=True).start()
+
+    def close(self) -> None:
+        self.registry.close()
+        self._pool.shutdown()
+
+    async def compute(self, work: Callable[..., Result], *arguments: Any) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._pool, work, *arguments)
+
+    def is_light(self, decoder: Decoder, body: bytes) -> bool:
+        """Whether to decode on the event loop: for one quick window, a thread costs as much."""
+        is_single = len(body) < 2 * 4 * len(decoder.channels) * decoder.window_samples
+        return is_single and self.queue.taken == 1 and decoder in self.registry.quick
+
+    async def pieces(self, request: Request, megabytes: int) -> AsyncGenerator[bytes, None]:
+        """The body as it arrives, refused as soon as it is known to be too large."""
+        left, stated = megabytes * 2**20, request.headers.get("content-length", "")
+        too_large = f"The body is over the limit of {megabytes} MiB. Send less at a time."
+        if stated.isdecimal() and int(stated) > left:
+            raise TooLarge(too_large)
+        stream = request.stream()
+        while True:
+            async with self.patience():
+                piece = await anext(stream, None)
+            if piece is None:
+                return
+            if (left := left - len(piece)) < 0:
+                raise TooLarge(too_large)
+            yield piece
+
+    async def body(self, request: Request) -> bytes:
+        if request.scope["query_string"]:  # ignored, a unit there would give a wrong answer
+            raise Refusal(400, "This route takes nothing after `?`. Put it in the body.")
+        async with self.patience():
+            body = b"".join(
+                [piece async for piece in self.pieces(request, self.limits.max_body_mb)]
+            )
+        encoding = request.headers.get("content-encoding", "identity").casefold()
+        if encoding not in ("identity", "gzip", "deflate"):
+            raise Refusal(415, "That Content-Encoding is not read here. Use gzip, deflate or none.")
+        return body if encoding == "identity" else await self.compute(self._unpacked, body)
+
+    def patience(self) -> asyncio.Timeout:
+        return asyncio.timeout(self.limits.max_wait)
+
+    def check_batch(self, windows: int) -> None:
+        if windows > (most := self.limits.max_batch):
+            raise TooLarge(f"A batch of {windows} windows is over the limit of {most}. Split it.")
+
+    def _unpacked(self, body: bytes) -> bytes:
+        unpacker, megabytes = zlib.decompressobj(zlib.MAX_WBITS | 32), self.limits.max_body_mb
+        try:
+            plain = unpacker.decompress(body, megabytes * 2**20 + 1)
+        except zlib.error:
+            plain = b""
+        if len(plain) > megabytes * 2**20:
+            raise TooLarge(f"Unpacked, the body is over the limit of {megabytes} MiB. Send less.")
+        if not unpacker.eof:
+            raise Refusal(400, "The body is not compressed as Content-Encoding says. Correct one.")
+        return plain
+
+
+def state_of(connection: HTTPConnection) -> ServerState:
+    state: ServerState = connection.scope["server_state"]
+    return state

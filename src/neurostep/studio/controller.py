@@ -1,0 +1,289 @@
+"""One therapist's visit: what the page can ask for, and what it is shown."""
+
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neurostep.data.formats.options import ReadOptions
+from neurostep.devices.guard import Guard
+from neurostep.devices.lsl import MarkerOutlet
+from neurostep.devices.output import Line
+from neurostep.live.arming import check_arming
+from neurostep.live.cues import Cues
+from neurostep.live.feed import Feed
+from neurostep.live.loop import Loop
+from neurostep.live.sources import feed_from
+from neurostep.runtime.decisions import LONGEST_ON, Rule, movements
+from neurostep.runtime.decoder import load_decoder
+from neurostep.runtime.errors import NeuroStepError, unknown_name
+from neurostep.runtime.faults import ADVICE
+from neurostep.runtime.stream import StreamDecoder
+from neurostep.runtime.units import HEADSET_UNITS
+from neurostep.studio import readiness, visits
+from neurostep.studio.acquisition import Acquisition
+from neurostep.studio.playback import Playback
+from neurostep.studio.protocols import MOST_TRIALS, Protocol, find_protocols
+from neurostep.studio.simulated import SimulatedPatient
+from neurostep.studio.training import Training
+
+SIMULATED = "simulated"
+_LOWEST_RATE = 64.0  # Hz, for rhythms up to 30 Hz
+
+
+@dataclass(frozen=True)
+class Setup:
+    folder: Path
+    protocol_folders: tuple[Path, ...]
+    base: Path | None = None
+    allow_simulated: bool = False
+
+
+class Controller:
+    """Its methods may be called from any thread. `halt` switches off before it waits for a lock."""
+
+    def __init__(self, setup: Setup, guard: Guard, outlet: MarkerOutlet | None) -> None:
+        self.setup, self.guard, self._outlet = setup, guard, outlet
+        self.visit: visits.Visit | None = None
+        self.signal: Acquisition | None = None
+        self.playback: Playback | None = None
+        self.training: Training | None = None
+        self.protocols, self._problems = find_protocols(setup.protocol_folders)
+        self._decision: Line | None = None
+        self._lock, self._connecting = threading.RLock(), threading.Lock()
+
+    def overview(self) -> dict[str, Any]:
+        """What changes seldom. The protocols are read again, so that a lab can edit its own."""
+        self.protocols, self._problems = find_protocols(self.setup.protocol_folders)
+        listed = [
+            {"task": task, "stimulates": own.stimulates, "videos": list(own.videos)}
+            | own.model_dump(
+                include={
+                    "title",
+                    "classes",
+                    "blocks",
+                    "trials",
+                    "trial",
+                    "opening",
+                    "before_block",
+                    "break_seconds",
+                }
+            )
+            for task, own in self.protocols.items()
+        ]
+        outputs = [output.name for output in self.guard.outputs]
+        facts = {
+            "protocols": listed,
+            "problems": self._problems,
+            "outputs": outputs,
+            "base": bool(self.setup.base),
+        }
+        return facts | {
+            "patients": visits.patients(self.setup.folder),
+            "folder": str(self.setup.folder),
+        }
+
+    def state(self) -> dict[str, Any]:
+        visit, signal, playback, training = self.visit, self.signal, self.playback, self.training
+        return {
+            "visit": visit and visit.facts | {"patient": visit.code, "history": visit.history()},
+            "signal": signal and {"source": signal.feed.name, "trouble": self._trouble()},
+            "playback": playback
+            and playback.state()
+            | {"task": playback.task, "is_feedback": bool(signal and signal.loop)},
+            "training": training and training.progress(),
+            "decision": self._decision,
+            "armed": self.guard.is_armed,
+            "on": on if (on := self.guard.on) and self._reaches_output(on) else None,
+        }
+
+    def connect(self, patient: str, source: str, channel_names: str = "", unit: str = "") -> None:
+        code, source = visits.checked_code(self.setup.folder, patient), source.strip()
+        names = [name.strip() for name in channel_names.split(",") if name.strip()]
+        with self._connecting:
+            self.disconnect()
+            options = ReadOptions(channel_names=names or None, unit=unit or None)
+            feed = (
+                Feed("the simulated patient", SimulatedPatient())
+                if source == SIMULATED
+                else feed_from(source, options)
+            )
+            signal = Acquisition(feed, self._watch, check=_check_layout)
+            try:
+                visit = visits.Visit(self.setup.folder, code, feed.layout.simulated)
+            except BaseException:
+                signal.close()
+                raise
+            self.visit, self.signal = visit, signal
+
+    def disconnect(self) -> None:
+        self.finish()
+        if training := self.training:
+            training.cancel()
+        if signal := self.signal:
+            signal.close()
+        self.visit = self.signal = None
+
+    def look(self) -> dict[str, Any]:
+        return self._connected()[1].monitor.look()
+
+    def begin(self, task: str, blocks: int, trials: int) -> None:
+        with self._lock:
+            self._play(task, self._protocol(task), blocks, trials)
+
+    def begin_feedback(self, trials: int, threshold: float) -> None:
+        with self._lock:
+            visit, signal = self._connected()
+            if not (trained := visit.facts["training"] or {}).get("decoder"):
+                raise NeuroStepError("There is no decoder yet. Record, and train one.")
+            decoder = load_decoder(visit.folder / trained["decoder"])
+            end = decoder.window_start + decoder.window_samples / decoder.sampling_rate
+            stream, rule = StreamDecoder(decoder, signal.feed.layout), Rule(threshold)
+            self._play(
+                f"{trained['task']}feedback",
+                self._protocol(trained["task"]).for_feedback(end),
+                1,
+                trials,
+            )
+            signal.loop = Loop(
+                stream, rule, Cues(decoder), True, self.guard, [self._decided], is_guided=True
+            )
+            self.guard.max_on = rule.max_on
+
+    def steps(self) -> list[dict[str, Any]]:
+        return [step.model_dump() for step in self.playback.steps] if self.playback else []
+
+    def play(self, arm: bool) -> float:
+        with self._lock:
+            if not self.playback:
+                raise NeuroStepError("Nothing is under way. Choose a protocol.")
+            if trouble := self._trouble():
+                raise NeuroStepError(trouble)
+            if arm:
+                self._check_arming()
+            wait = self.playback.resume()
+            self.guard.is_armed = arm
+            return wait
+
+    def shown(self, index: int, time: float) -> None:
+        with self._lock:
+            if self.playback:
+                self.playback.shown(index, time)
+
+    def beat(self) -> None:
+        with self._lock:
+            if self.playback and not self.playback.paused:
+                self.playback.beat()
+
+    def halt(self, reason: str = "Stopped.") -> None:
+        self.guard.disarm()
+        with self._lock:
+            self.guard.disarm()  # `play` may have been under way
+            if self.playback:
+                self.playback.pause(reason)
+
+    def finish(self) -> None:
+        with self._lock:
+            self.halt()
+            playback, self.playback, self._decision = self.playback, None, None
+            if not (playback and self.visit and (signal := self.signal)):
+                return
+            loop, signal.loop = signal.loop, None
+            if loop and loop.tally.trials:
+                self.visit.facts["feedback"].append(loop.tally.summary())
+                self.visit.save()
+        signal.end_recording()
+
+    def train(self, task: str) -> None:
+        self.finish()
+        with self._lock:
+            visit, protocol = self._connected()[0], self._protocol(task)
+            readiness.check_trainable(protocol, visit.facts["trials"].get(task, {}))
+
+            def done(outcome: dict[str, Any]) -> None:
+                visit.facts["training"] = readiness.latest(visit.facts["training"], outcome)
+                self.training = None
+                visit.save()
+
+            self.training = self.training or Training(visit, task, protocol, self.setup.base, done)
+
+    def _connected(self) -> tuple[visits.Visit, Acquisition]:
+        if not (self.visit and self.signal):
+            raise NeuroStepError("No visit is under way. Enter a patient code first.")
+        return self.visit, self.signal
+
+    def _protocol(self, task: str) -> Protocol:
+        if task not in self.protocols:
+            raise unknown_name("protocol", task, self.protocols)
+        return self.protocols[task]
+
+    def _play(self, task: str, protocol: Protocol, blocks: int, trials: int) -> None:
+        visit, signal = self._connected()
+        if self.playback or self.training:
+            raise NeuroStepError("Something else is under way. End it, or wait for it.")
+        if not (1 <= blocks <= 20 and 1 <= trials <= MOST_TRIALS):
+            raise NeuroStepError(f"Give 1 to 20 blocks of 1 to {MOST_TRIALS} trials.")
+        steps = protocol.steps(np.random.default_rng(), blocks, trials)
+        self.playback = Playback(task, steps, visit, signal, self.guard, self._announce)
+        self.guard.max_on = LONGEST_ON
+
+    def _check_arming(self) -> None:
+        visit, signal = self._connected()
+        if not self.guard.outputs:
+            raise NeuroStepError("No device is attached. Start the studio with --output.")
+        if visit.facts["simulated"] and not self.setup.allow_simulated:
+            raise NeuroStepError(
+                "A simulated patient cannot arm a device, unless the studio is started with "
+                "--allow-simulated."
+            )
+        if not signal.loop:
+            steps = self.playback.steps if self.playback else []
+            for cue in sorted({step.cue or "" for step in steps if step.stimulate}):
+                if not self._reaches_output(cue):
+                    raise NeuroStepError(
+                        f"No device follows {cue}. Start the studio with an output for it: "
+                        f",class={cue}."
+                    )
+            return
+        decoder = signal.loop.stream.decoder
+        check_arming(decoder, True, self.setup.allow_simulated)
+        if visit.facts["training"]["kind"] != "usable":
+            raise NeuroStepError(
+                "This decoder is not usable, so it cannot drive a device. Go on without arming."
+            )
+        known = movements(decoder.classes)
+        for output in self.guard.outputs:
+            if output.movement not in [*known, *[None] * (len(known) == 1)]:
+                raise NeuroStepError(
+                    f"Start the studio with a class for {output.name}, such as ,class={known[0]}."
+                )
+
+    def _reaches_output(self, movement: str) -> bool:
+        return any(output.movement in (None, movement) for output in self.guard.outputs)
+
+    def _trouble(self) -> str | None:
+        signal = self.signal
+        return (signal and (signal.failure or (signal.fault and ADVICE[signal.fault]))) or None
+
+    def _watch(self, has_lost_samples: bool) -> None:
+        if playback := self.playback:
+            silence = playback.watch(has_lost_samples)
+            if not playback.paused and (reason := self._trouble() or silence):
+                self.halt(reason)
+
+    def _announce(self, label: str, when: float) -> None:
+        if self._outlet:
+            self._outlet.push(label, when)
+
+    def _decided(self, line: Line) -> None:
+        loop = self.signal and self.signal.loop
+        self._decision = line | {"smoothed": loop.decider.smoothed} if loop else None
+
+
+def _check_layout(feed: Feed) -> None:
+    if feed.layout.unit == HEADSET_UNITS or feed.layout.sampling_rate < _LOWEST_RATE:
+        raise NeuroStepError(
+            f"The studio needs raw EEG at {_LOWEST_RATE:g} Hz or more. Choose another source."
+        )

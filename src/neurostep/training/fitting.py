@@ -1,0 +1,86 @@
+"""One fit: everything that is learned, learned from the trials given and no others."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from sklearn.base import clone
+
+from neurostep.data.formats.kinds import is_near_eyes
+from neurostep.data.trials import Trials
+from neurostep.evaluation.splits import FEWEST_TO_TRAIN
+from neurostep.export.graph import Tensor
+from neurostep.models.base import Logs, Model
+from neurostep.models.pretrained import Pretrained
+from neurostep.preprocessing.preprocessor import Preprocessor
+from neurostep.preprocessing.screening import outlier_rows
+from neurostep.preprocessing.settings import Preprocess
+from neurostep.runtime.errors import NeuroStepError, listing
+from neurostep.runtime.units import MICROVOLTS
+from neurostep.training.pretrained import settings_for
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDecoder:
+    """Raw windows to probabilities. This is what is scored, and what is exported."""
+
+    preprocessor: Preprocessor
+    model: Model
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def predict_proba(self, windows: np.ndarray) -> np.ndarray:
+        return self.model.answers(self.preprocessor.transform(windows))
+
+    def to_graph(self, windows: Tensor) -> Tensor:
+        return self.model.to_graph(self.preprocessor.apply(windows))
+
+
+def preprocessor_for(
+    trials: Trials, settings: Preprocess, model: Model, base: Pretrained | None = None
+) -> Preprocessor:
+    skip_eyes = getattr(model, "skip_eyes", False)
+    if base and model.is_network:
+        settings = settings_for(base, settings, trials)
+        skip_eyes &= not any(map(is_near_eyes, base.signal.channels))
+    elif trials.unit == MICROVOLTS and not settings.align:
+        usual = model.usual_alignment(is_pooled=len(set(trials.subjects)) > 1)
+        settings = replace(settings, align=usual)
+    own = Preprocessor(settings, trials, model.dtype, skip_eyes)
+    if base and not base.overlaps(own.output.channels):
+        raise NeuroStepError(
+            f"The base knows {listing(base.signal.channels, 8)}, and this person has "
+            f"{listing(own.output.channels, 8)}. Name the channels alike, or train without a base."
+        )
+    return own
+
+
+def fit_decoder(
+    trials: Trials,
+    settings: Preprocess,
+    pattern: Model,
+    seed: int,
+    logs: Logs | None = None,
+    base: Pretrained | None = None,
+    filtered: np.ndarray | None = None,
+) -> FittedDecoder:
+    """`filtered` are the preprocessed windows, if they are known because nothing is learned."""
+    preprocessor = preprocessor_for(trials, settings, pattern, base)
+    model = clone(pattern).set_params(signal=preprocessor.output, seed=seed)
+    model.check()
+    preprocessor.fit(trials.windows, seed)
+    if filtered is None:
+        filtered = preprocessor.transform_by_person(trials.windows, trials.subjects)
+    labels, people, counts = trials.labels, trials.subjects, Counter[str]()
+    groups = trials.subjects if len(set(trials.subjects)) > 1 else trials.runs
+    if settings.outliers is not None:
+        rows = outlier_rows(filtered, settings.outliers, preprocessor.is_voltage)
+        kept = rows.sum(axis=1) == 0
+        counts.update(outlier_rows=int(rows.sum()), outlier_trials=int(sum(~kept)))
+        filtered, labels, groups, people = (own[kept] for own in (filtered, labels, groups, people))
+        if np.bincount(labels, minlength=len(trials.classes)).min() < FEWEST_TO_TRAIN:
+            raise NeuroStepError(
+                f"{sum(~kept)} of {len(kept)} training trials hold an outlier row, which leaves "
+                "too few of a class. Raise preprocess.outliers."
+            )
+    model.fit(filtered, labels, groups, people=people, base=base, logs=logs)
+    return FittedDecoder(preprocessor, model, counts)

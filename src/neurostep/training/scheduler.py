@@ -1,0 +1,188 @@
+"""Hands the fits of one run or several to an executor, and each outcome back to its job."""
+
+import itertools
+import logging
+import shlex
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from tqdm import tqdm
+
+from neurostep.config.schema import Config
+from neurostep.evaluation.stored import StoredRun
+from neurostep.run_layout import POOLED, RunLayout, runs_at
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.storage import new_run_path
+from neurostep.training.compute.executors import Executor, executor_for
+from neurostep.training.job import Job
+from neurostep.training.progress import Ending, OnProgress, Progress
+from neurostep.training.run import Run
+from neurostep.training.run_folder import RunFolder
+from neurostep.training.tasks import Task
+from neurostep.training.trackers import check_tracker
+
+logger = logging.getLogger(__name__)
+
+
+def claim(config: Config, name: str, may_be_finished: bool = False) -> RunFolder:
+    check_tracker(config.logger)
+    path = Path(config.output or new_run_path(f"{name}-{config.dataset_name}")).expanduser()
+    return RunFolder(path, config.as_written(), may_be_finished)
+
+
+@contextmanager
+def resumable(folders: list[RunFolder]) -> Iterator[None]:
+    """If the block is cut short, finished work stays, and the user hears how to go on."""
+    try:
+        yield
+    except BaseException:
+        there = [folder for folder in folders if folder.has_work_left()]
+        if not any(folder.has_progress or not folder.has_work_left() for folder in folders):
+            for folder in there:
+                folder.abandon()
+        elif there:
+            for folder in there:
+                folder.close(keep_work=True)
+            parent, own = there[0].path.parent, {folder.path for folder in folders}
+            # Named whole, a multirun still ends in its comparison.
+            is_whole = len(own) > 1 and own == set(runs_at(parent))
+            paths = shlex.join(map(str, [parent] if is_whole else (f.path for f in there)))
+            logger.info("Note: Finished work is kept. To go on: neurostep resume %s", paths)
+        raise
+
+
+def run_all(
+    configs: Mapping[int, Config],
+    on_end: Callable[[Ending], None] | None = None,
+    on_progress: OnProgress | None = None,
+) -> list[Ending]:
+    """Run the numbered `configs` side by side. `on_end` hears of each as soon as it ends."""
+    runs: dict[int, Run] = {}
+    folders: list[RunFolder] = []
+    endings: list[Ending] = []
+
+    def report(ending: Ending) -> None:
+        endings.append(ending)
+        if on_end:
+            on_end(ending)
+
+    # Runs that are finished are taken as they are only beside others that were cut short.
+    outputs = (Path(own.output).expanduser() for own in configs.values() if own.output)
+    goes_on = any(RunLayout(output).has_work_left() for output in outputs)
+    with resumable(folders):
+        for number, config in configs.items():
+            try:
+                folders.append(folder := claim(config, config.model_name, may_be_finished=goes_on))
+                if folder.is_finished:
+                    logger.info("Note: %s was finished before.", folder.path)
+                    report(Ending(number, folder.path, StoredRun(folder.path).metrics))
+                else:
+                    runs[number] = Run(config, folder)
+            except (NeuroStepError, OSError) as error:
+                report(Ending(number, error=error))
+        for compute in dict.fromkeys(run.config.compute for run in runs.values()):
+            with executor_for(compute) as executor:
+                alike = {n: run for n, run in runs.items() if run.config.compute == compute}
+                Scheduler(executor, report, on_progress).complete(alike)
+    return sorted(endings, key=lambda ending: ending.number)
+
+
+class Scheduler:
+    """Reads people only as fast as the executor takes their fits, which bounds memory."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        report: Callable[[Ending], None],
+        on_progress: OnProgress | None = None,
+    ) -> None:
+        self.executor, self.report = executor, report
+        self.on_progress = on_progress or (lambda _: None)
+        self.sent: dict[int, tuple[Run, Job, Task]] = {}
+        self.open = Counter[Run | Job]()  # how much each still waits for
+        self.numbers: dict[Run, int] = {}
+        self.errors: dict[Run, Exception] = {}
+        self.tickets, self.reused = itertools.count(), Counter[Run]()
+
+    def complete(self, runs: dict[int, Run]) -> None:
+        self.numbers = {run: number for number, run in runs.items()}
+        with tqdm(total=0, desc="Training", unit="fit", leave=False, disable=None) as self.bar:
+            self.done = self.listed = 0
+            self.on_progress(Progress("reading", 0, 0))
+            for index, run in enumerate(runs.values()):
+                self._feed(run, later_runs=len(runs) - index - 1)
+            while self.sent:
+                self._collect()
+
+    def _feed(self, run: Run, later_runs: int) -> None:
+        self.open[run] += 1
+        jobs = run.jobs()
+        for index in itertools.count(1):
+            try:
+                job = next(jobs)
+            except StopIteration:
+                break
+            except (NeuroStepError, OSError) as error:
+                self.errors[run] = error
+                break
+            decoders = 1 if run.config.scope == POOLED else len(run.subjects.people)
+            self.listed += len(job.tasks)
+            self.bar.total = self.listed + len(job.tasks) * (decoders * (later_runs + 1) - index)
+            self.on_progress(Progress("fitting", self.done, self.bar.total))
+            self._send(run, job)
+        self._settle(run)
+
+    def _send(self, run: Run, job: Job) -> None:
+        self.open.update([run, job])
+        for task in filter(job.needs, job.tasks):
+            if outcome := run.work.load(job.key(task)):
+                job.receive(task, outcome)
+                self.reused[run] += 1
+                self._count()
+                continue
+            ticket = next(self.tickets)
+            self.sent[ticket] = run, job, task
+            self.open[job] += 1
+            self.executor.submit(ticket, job.parts[task.part], task, self.bar.total - self.done)
+            while len(self.sent) >= self.executor.capacity:
+                self._collect()
+        self._settle(run, job)
+
+    def _collect(self) -> None:
+        ticket, outcome = self.executor.next_outcome()
+        run, job, task = self.sent.pop(ticket)
+        if not outcome.error:
+            run.work.store(job.key(task), outcome)
+        job.receive(task, outcome)
+        self._count()
+        self._settle(run, job)
+
+    def _count(self) -> None:
+        self.done += 1
+        self.bar.update()
+        self.on_progress(Progress("fitting", self.done, self.bar.total))
+
+    def _settle(self, run: Run, job: Job | None = None) -> None:
+        """One thing less to wait for; finish whatever waits for nothing more."""
+        self.open[job or run] -= 1
+        if self.open[job or run]:
+            return
+        del self.open[job or run]
+        if job:
+            run.finish_job(job)
+            self._settle(run)
+            return
+        if self.reused[run]:
+            logger.info("Note: %d fits were done before, and were not repeated.", self.reused[run])
+        try:
+            if run in self.errors:
+                raise self.errors[run]
+            self.on_progress(Progress("reporting", self.done, self.bar.total))
+            ending = Ending(self.numbers[run], run.folder.path, run.finish())
+        except (NeuroStepError, OSError) as error:
+            run.folder.abandon()
+            ending = Ending(self.numbers[run], error=error)
+        with tqdm.external_write_mode():
+            self.report(ending)

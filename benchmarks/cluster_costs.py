@@ -69,11 +69,11 @@ def main() -> None:
             stored = sum(own.trials.windows.nbytes for own in set(job.parts.values()))
             print(f"{model}: a person is read in {reading:.1f} s, fitted in {fitting:.0f} core-s")
             print(
-                f"  {len(job.fits)} fits, the longest {final:.1f} s; {stored / 1e6:.0f} MB stored"
+                f"  {len(job.tasks)} fits, the longest {final:.1f} s; {stored / 1e6:.0f} MB stored"
             )
             for nodes in (1, 10, 100):
                 cores = nodes * CORES_A_NODE
-                busy = math.ceil(PEOPLE * len(job.fits) / cores) * fitting / len(job.fits)
+                busy = math.ceil(PEOPLE * len(job.tasks) / cores) * fitting / len(job.fits)
                 seconds = max(PEOPLE * reading + final, reading + busy)
                 print(f"  {nodes} nodes of {CORES_A_NODE} cores: {seconds / 60:.1f} min")
     print(

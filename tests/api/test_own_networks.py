@@ -13,13 +13,14 @@ from helpers.own_models import PowerNet
 
 
 class Awkward(nn.Module):
-    """Takes images, fixes the batch's size, has a lazy layer, and gives probabilities."""
+    """Takes images, sets its weights, fixes the batch's size, is lazy, and gives probabilities."""
 
     def __init__(self, n_chans, n_outputs):
         super().__init__()
         self.filters, self.classify = nn.Conv2d(1, 4, (n_chans, 1)), nn.LazyLinear(n_outputs)
 
     def forward(self, x):
+        self.filters.weight.data = self.filters.weight.data.renorm(2, 0, 1)
         powers = self.filters(x).square().mean(3).view(len(x), -1)
         return self.classify(powers.add(1e-6).log()).softmax(1), powers
 

@@ -164,8 +164,8 @@ def test_bars_keep_the_channels_that_fall_most():
 @pytest.mark.parametrize(
     "step",
     [
-        "training.cohort.describe_person",
-        "training.insight.describe_model",
+        "training.subjects.describe_person",
+        "training.usage.describe_model",
         "report.run.score_figures",
     ],
 )

@@ -181,7 +181,7 @@ def test_classes_are_matched_by_name_and_a_new_one_is_learned(base):
     )
     fitted = fit_decoder(few, config.preprocess, config.model, 0, base=config.pretrained)
     assert np.mean(fitted.predict_proba(tested.windows).argmax(axis=1) == tested.labels) > 0.9
-    fitted.model.adopt(fitted.preprocessor.transform(few.windows))
+    fitted.model.adopt(fitted.preprocessor.transform(few.windows), config.pretrained)
     # The planted rhythms are now named the other way round, and the base holds to its own.
     swapped = fitted.predict_proba(tested.windows)[tested.labels < 2].argmax(axis=1)
     assert np.mean(swapped == 1 - tested.labels[tested.labels < 2]) > 0.9

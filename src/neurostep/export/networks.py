@@ -1,5 +1,6 @@
 """A torch module as part of a graph."""
 
+import copy
 import logging
 import warnings
 from typing import Any
@@ -10,6 +11,7 @@ import torch
 
 from neurostep.export import ops
 from neurostep.export.graph import OPSET, Graph, Tensor
+from neurostep.runtime.decoder import open_session
 
 
 def network_to_graph(network: torch.nn.Module, x: Tensor) -> Tensor:
@@ -19,9 +21,9 @@ def network_to_graph(network: torch.nn.Module, x: Tensor) -> Tensor:
         answer = network(example).numpy()
     try:
         model = _export(network, example, {0: torch.export.Dim("batch")})
-    except torch.onnx.OnnxExporterError:
-        model = None
-    if model is None or model.graph.input[0].type.tensor_type.shape.dim[0].dim_value:
+        three = {model.graph.input[0].name: x.example[[0, 0, 0]]}
+        open_session(model.SerializeToString()).run(None, three)
+    except Exception:  # those of torch and ONNX Runtime share no base class
         return _one_at_a_time(network, x, answer)
     body = _renamed(model, x.graph)
     source = onnx.helper.make_node("Identity", [x.name], [body.input[0].name])
@@ -58,7 +60,7 @@ def _export(
         # And over its own tracing of an LSTM.
         warnings.filterwarnings("ignore", "The tensor attributes .*_flat_weights|The .grad attr")
         program = torch.onnx.export(
-            network,
+            copy.deepcopy(network),  # whatever it stores of the trace is of no use later
             (example,),
             dynamic_shapes=(sizes,),
             opset_version=OPSET,

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 import torch
 from pydantic import PositiveFloat
 from torch import nn
+from torch.overrides import TorchFunctionMode
 
 from neurostep.models.blocks.network import NetworkModel
 from neurostep.models.signal import SignalInfo
@@ -46,6 +48,16 @@ def defaults_of(maker: Any) -> dict[str, Any]:
     }
 
 
+class _WeightsStay(TorchFunctionMode):
+    """Ignores `weight.data = ...`, by which networks limit a norm, and on which export crashes."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        data: Any = torch.Tensor.data
+        if func == data.__get__:
+            return args[0].detach()
+        return None if func == data.__set__ else func(*args, **(kwargs or {}))
+
+
 class _Scores(nn.Module):
     """From `[batch, channels, samples]` to a score for each class, whatever `inner` likes."""
 
@@ -54,7 +66,8 @@ class _Scores(nn.Module):
         self.inner, self.takes_images, self.gives_shares = inner, takes_images, False
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        scores = self.inner(x[:, None] if self.takes_images else x)
+        with _WeightsStay() if torch.compiler.is_exporting() else nullcontext():
+            scores = self.inner(x[:, None] if self.takes_images else x)
         scores = scores[0] if isinstance(scores, tuple | list) else scores
         scores = scores.flatten(2).mean(2) if scores.ndim > 2 else scores  # over crops
         return scores.clamp(min=1e-12).log() if self.gives_shares else scores

@@ -54,7 +54,8 @@ def _probability_graph(step: Any, x: Tensor) -> Tensor:
         (curve,) = own.calibrators
         against = _decisions(own.estimator, x) * curve.a_ + curve.b_
         each.append(ops.softmax(against * np.array([1.0, 0.0])))
-    return sum(each[1:], each[0]) / len(each)
+    total: Array = sum(each[1:], each[0])
+    return total / len(each)
 
 
 def _decisions(step: Any, x: Array) -> Array:

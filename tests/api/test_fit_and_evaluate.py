@@ -7,10 +7,13 @@ import pytest
 
 import neurostep
 from neurostep import NeuroStepError
+from neurostep.config.keywords import compose_from
+from neurostep.config.schema import check_config
 from neurostep.models import CspLda
 
 from helpers.commands import train
 from helpers.epochs import DESCRIBED, arrays, epochs_of
+from helpers.own_models import standard
 from helpers.service import directly
 
 BRIEF = {"model": "csp_lda", "controls": False, "figures": False}
@@ -138,6 +141,7 @@ def test_evaluate_sees_a_signal_from_the_eyes():
         ({"unit": None}, "does not say its unit"),
         ({"unit": "V"}, "its unit is wrong"),
         ({"channels": ["C3"]}, "channels has 1 names"),
+        ({"sampling_rate": "128"}, "in Hz above 0"),
         ({"y": None}, "Give them as y"),
         ({"y": [0, 1]}, "one value for each of 60"),
         ({"y": [0.0, np.nan] * 30}, "missing value"),
@@ -169,6 +173,13 @@ def test_train_is_the_command_with_pythons_values(lab, lab_run, tmp_path):
     first, second = neurostep.train(*lab, output=tmp_path / "both", **several)
     assert (first.folder.name, second.folder.name) == ("0-mdm", "1-csp_lda")
     assert second.decoders["ann"].metadata["model_settings"]["n_filters"] == 2
+
+
+def test_objects_keep_their_seed_and_two_of_one_class_get_two_names():
+    (run,) = compose_from([], {"model": CspLda(seed=5)})
+    assert run.document["seed"] == 5
+    runs = compose_from([], {"model": [standard(), standard()]})
+    assert [check_config(own.document).model_name for own in runs] == ["Pipeline", "Pipeline_2"]
 
 
 def test_a_person_starts_from_a_base(lab, tmp_path):

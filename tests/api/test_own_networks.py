@@ -1,4 +1,5 @@
 import copy
+import logging
 
 import numpy as np
 import pytest
@@ -7,6 +8,9 @@ from torch import nn
 
 import neurostep
 from neurostep import NeuroStepError
+from neurostep.config.keywords import compose_from
+from neurostep.config.schema import check_config
+from neurostep.models import SignalInfo
 
 from helpers.epochs import DESCRIBED, arrays
 from helpers.own_models import PowerNet
@@ -31,7 +35,10 @@ class WithoutAGraph(PowerNet):
 
 
 def test_a_network_in_any_usual_form_learns_and_gives_true_probabilities():
-    decoder, (later, true) = neurostep.fit(*arrays(), model=Awkward, **DESCRIBED), arrays(1)
+    decoder, (later, true) = (
+        neurostep.fit(*arrays(), model={"name": Awkward, "learning_rate": 0.02}, **DESCRIBED),
+        arrays(1),
+    )
     answers = decoder.predict_proba(later)
     assert np.median(answers[np.arange(len(true)), true]) > 0.8  # a second softmax gives 0.73
     np.testing.assert_allclose(decoder.predict_proba(later[0]), answers[:1], atol=1e-5)
@@ -45,6 +52,25 @@ def test_an_object_is_left_unchanged_and_another_stands_in_for_the_eyes():
     assert result.accuracy > 0.9 > 0.7 > max(result.controls.values())
     assert set(result.findings.kind) >= {"own_model", "stand_in"}
     torch.testing.assert_close(network.state_dict(), before, rtol=0, atol=0)
+
+
+def test_a_function_that_hands_out_one_network_carries_nothing_between_fits():
+    before = copy.deepcopy(network := PowerNet(8, 2, 256)).state_dict()
+    neurostep.fit(*arrays(), model={"name": lambda n_outputs: network, "steps": 10}, **DESCRIBED)
+    torch.testing.assert_close(network.state_dict(), before, rtol=0, atol=0)
+    assert not torch.are_deterministic_algorithms_enabled()
+
+
+def test_a_subclass_gets_the_sizes_and_keys_of_its_parent_and_a_clash_is_named(caplog, monkeypatch):
+    class Child(PowerNet):
+        def __init__(self, n_chans, noise=0.5, **others):
+            super().__init__(n_chans, **others)
+
+    monkeypatch.setattr(logging.getLogger("neurostep"), "propagate", True)
+    (run,) = compose_from([], {"model": {"name": Child, "width": 3}})
+    model = check_config(run.document).model.set_params(signal=SignalInfo(("C3",), 99, 99, (8, 30)))
+    assert model.build_network(99, 2).inner.classify.weight.shape == (2, 3)
+    assert "of the same name: noise" in caplog.text
 
 
 def test_a_network_without_a_graph_is_still_scored():

@@ -87,6 +87,14 @@ def test_an_epochs_file_names_its_own_classes(lab_decoder, tmp_path):
     assert (run.metrics["classes"], run.metrics["accuracy"]) == (["left", "right"], 1)
 
 
+def test_epochs_may_go_by_their_codes_and_a_narrow_filter_is_named():
+    training, later = epochs_of(1, 2), epochs_of(7)
+    decoder = neurostep.fit(training, training.events[:, 2], model="csp_lda")
+    assert neurostep.score(decoder, later).accuracy == 1
+    narrow = later.filter(15, 30, method="iir", verbose="error")
+    assert "filtered to 15-30 Hz" in " ".join(neurostep.score(decoder, narrow).notes)
+
+
 def test_a_label_with_a_colon_is_still_an_event(lab_decoder, tmp_path):
     recording = planted_recording(7)
     events = tuple(own._replace(label=f"cue:{own.label}") for own in recording.events)

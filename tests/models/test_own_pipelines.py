@@ -106,6 +106,15 @@ def test_the_seed_decides_a_forest_and_the_users_pipeline_stays_unfitted():
     assert not hasattr(pipeline[0], "filters_") and pipeline[1].random_state is None
 
 
+@pytest.mark.parametrize("names", [(1, 2), ("left", "right")])
+def test_a_class_weight_goes_to_the_class_that_it_names(names):
+    (X, y), weighted = weak(0, 2), LogisticRegression(class_weight={names[0]: 1e4})
+    model = OwnPipeline(pipeline=make_pipeline(*TANGENT, weighted)).fit(X, np.array(names)[y])
+    assert set(model.predict(weak(1, 2)[0]).tolist()) == {names[0]}
+    with pytest.raises(NeuroStepError, match="Unknown class in logisticregression__class_weight"):
+        model.fit(X, 5 + y)
+
+
 @pytest.mark.parametrize("steps", [(LR,), TANGENT])
 def test_a_pipeline_that_cannot_serve_says_what_it_must_do(steps):
     with pytest.raises(NeuroStepError, match=r"take windows of \[8, 64\] and end in a classifier"):

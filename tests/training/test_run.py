@@ -2,12 +2,14 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 import yaml
 
+from neurostep.config.stored import repeated_config
 from neurostep.runtime import load_decoder
 from neurostep.training import job
 
@@ -202,3 +204,9 @@ def test_a_stored_config_takes_changes_and_names_no_cluster(lab_run, tmp_path):
     assert "That run used a cluster" in run.console
     assert "Did you mean preprocess.band?" in refusal("train", file, "preprocess.bnad=[8,30]")
     assert "is no run folder" in refusal("train", tmp_path / "none.yaml")
+
+
+def test_a_repeat_follows_a_new_models_band_and_names_keys_that_an_old_config_lacks(lab_run):
+    assert repeated_config(lab_run.path, ["model=sfb_csp"])["preprocess"]["band"] == [0.5, 40]
+    old = Path(__file__).parents[1] / "stored/psd3d-base-v1/config.yaml"
+    assert "older than the model's keys augment" in attempt("train", old, "seed=-1").err

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from neurostep.api.result import Result, prediction_table
@@ -55,12 +55,13 @@ def score(
     if isinstance(events, Mapping):
         events = [f"{event}:{name}" for event, name in events.items()]
     items = events.split(",") if isinstance(events, str) else events or ()
+    meanings = event_classes(items, opened.classes)
     places: dict[tuple[str, float], int] = {}
     if are_files:
         each = recordings_for(opened, given, ReadOptions(**options))
     else:
-        each = _from_epochs(opened, given, places)
-    trials = labelled_trials(opened, each, event_classes(items, opened.classes))
+        each = _from_epochs(opened, given, meanings, places)
+    trials = labelled_trials(opened, each, meanings)
     metrics, held = score_decoder(opened, trials)
     numbers = [places.get(own[1:]) for own in trials.identities()]
     place: dict[str, Any] = {"onset": trials.onsets.round(6)} if are_files else {"trial": numbers}
@@ -69,13 +70,19 @@ def score(
 
 
 def _from_epochs(
-    decoder: Decoder, given: list[Any], places: dict[tuple[str, float], int]
+    decoder: Decoder,
+    given: list[Any],
+    meanings: Mapping[str, str],
+    places: dict[tuple[str, float], int],
 ) -> Iterator[tuple[str, Recording]]:
     """Fills `places`: from a trial's run and onset to its place among its epochs."""
     for number, epochs in enumerate(given, 1):
         data = given_trials(epochs)
+        if not meanings.keys() & set(data.classes):  # then they may be named by their codes
+            coded = given_trials(epochs, epochs.events[:, 2])
+            data = coded if meanings.keys() & set(coded.classes) else data
         data.epoched.cropped(decoder.window_start, decoder.samples_at(data.epoched.sampling_rate))
         ((recording, _),) = data.recordings(PERSON)
         run = f"epochs {number}"
         places |= {(run, event.onset): row for row, event in enumerate(recording.events)}
-        yield run, recording
+        yield run, replace(recording, notes=(*data.notes, *data.epoched.cautions((), decoder.band)))

@@ -1,6 +1,7 @@
 """Python's keyword arguments to the config of each run."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from neurostep.config.composition import Composed, compose_runs
 from neurostep.config.files import choices
-from neurostep.config.overrides import RAY_KEYS
+from neurostep.config.overrides import NAME_LISTS, RAY_KEYS
 from neurostep.config.schema import GROUPS
 from neurostep.config.sources import source_of_object
 from neurostep.config.stored import set_key
@@ -31,15 +32,20 @@ def compose_from(words: Sequence[str], keys: Mapping[str, Any]) -> list[Composed
     """`keys` may hold Python's own values, and as `model` an object, or a list for a multirun."""
     flat, chosen, values = flattened(keys), [], {}
     if "model" in flat:
-        models = given if isinstance(given := flat.pop("model"), list | tuple) else [given]
-        names, settings = zip(*map(_model_choice, models), strict=True)
+        is_list = isinstance(given := flat.pop("model"), list | tuple)
+        if not (models := given if is_list else [given]):
+            raise NeuroStepError("The list of models is empty. Name one or more.")
+        seen = Counter[str]()
+        names, settings = zip(*(_model_choice(own, seen) for own in models), strict=True)
         if len(models) > 1 and any(settings):
             raise NeuroStepError("In a list, give our models by name, or by their class.")
-        chosen = [f"model={','.join(names)}", *["-m"] * (len(models) > 1)]
-        values = {f"model.{key}": own for key, own in settings[0].items()}
+        chosen = [f"model={','.join(names)}", *["-m"] * is_list]
+        values = {key if key == "seed" else f"model.{key}": v for key, v in settings[0].items()}
     for key, value in flat.items():
         if key in (*GROUPS, "experiment", "output") and value is not None:
             chosen.append(f"{key}={_plain(value)}")
+        elif NAME_LISTS.fullmatch(key) and isinstance(value, str) and "," in value:
+            values[key] = [name.strip() for name in value.split(",")]
         else:
             values[key] = value
     if "compute" not in flat and any(key in RAY_KEYS for key in values):
@@ -53,7 +59,7 @@ def compose_from(words: Sequence[str], keys: Mapping[str, Any]) -> list[Composed
     return runs
 
 
-def _model_choice(model: Any) -> tuple[str, dict[str, Any]]:
+def _model_choice(model: Any, seen: Counter[str]) -> tuple[str, dict[str, Any]]:
     """What stands for it in `model=`, and the keys that an object of ours has changed."""
     if isinstance(model, str):
         return model, {}
@@ -64,9 +70,10 @@ def _model_choice(model: Any) -> tuple[str, dict[str, Any]]:
             return name, {}
         usual = kind()
         changed = (f.name for f in fields(kind) if getattr(model, f.name) != getattr(usual, f.name))
-        return name, {key: getattr(model, key) for key in changed if key not in ("signal", "seed")}
+        return name, {key: getattr(model, key) for key in changed if key != "signal"}
     name = getattr(model, "__name__", kind.__name__)
-    return source_of_object(name if name.isidentifier() else "network", model), {}
+    seen[name := name if name.isidentifier() else "network"] += 1
+    return source_of_object(name + f"_{seen[name]}" * (seen[name] > 1), model), {}
 
 
 def _plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The `model` group: ours from their files, and a user's own as one more choice."""
 
 import inspect
+import logging
 import math
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
@@ -11,11 +12,12 @@ from hydra.core.config_store import ConfigStore
 from neurostep.config.checking import build, build_target
 from neurostep.config.files import Document, choices, config_folder
 from neurostep.config.sources import anchored, is_source, load_source, name_in
-from neurostep.runtime.errors import NeuroStepError, first_line
+from neurostep.runtime.errors import NeuroStepError, first_line, listing
 
 if TYPE_CHECKING:
     from neurostep.models.base import Model
 
+logger = logging.getLogger(__name__)
 OWN_NETWORK = "neurostep.models.own_network.OwnNetwork"
 _PIPELINE = "neurostep.models.own_pipeline.OwnPipeline"
 _registered: set[str] = set()
@@ -113,13 +115,19 @@ def _as_pipeline(own: Any, name: str) -> Any:
 
 
 def _network_keys(own: Any) -> Document:
-    from neurostep.models.own_network import OwnNetwork, defaults_of, takes_sizes
+    from neurostep.models.own_network import OwnNetwork, defaults_of, takes_any_channels
 
     recipe = yaml.safe_load((config_folder() / "model" / "_network.yaml").read_text("utf-8"))
     del recipe["dropout"]  # which is the network's own affair
     recipe["learning_rate"] = OwnNetwork.learning_rate
-    recipe["skip_eyes"] = takes_sizes(own)  # a network of fixed size needs every channel
+    recipe["skip_eyes"] = takes_any_channels(own)  # a network of fixed size needs every channel
     reserved = {*recipe, "name", "source", "signal", "seed", "module", "arguments", "defaults"}
+    if clashing := sorted(reserved & defaults_of(own).keys()):
+        logger.warning(
+            "Warning: These keys are the training's, and do not reach your network's arguments of "
+            "the same name: %s. To set those, rename them.",
+            listing(clashing),
+        )
     return recipe | {k: v for k, v in _plain(defaults_of(own)).items() if k not in reserved}
 
 

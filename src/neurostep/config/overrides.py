@@ -17,7 +17,7 @@ _TEXT_KEYS = re.compile(
     r"|events|events_file|events_column)"
 )
 RAY_KEYS = {f"compute.{key}" for key in ("address", "gpus", "workers", "patience")}
-_NAME_LISTS = re.compile(r"dataset\.(subjects|channel_names)|preprocess\.(channels|reference)")
+NAME_LISTS = re.compile(r"dataset\.(subjects|channel_names)|preprocess\.(channels|reference)")
 
 
 def quoted(text: str) -> str:
@@ -54,7 +54,7 @@ def hydra_override(word: str, is_multirun: bool, check_choices: bool = True) -> 
     if _TEXT_KEYS.fullmatch(bare):
         return f"{key}={quoted(value)}"
     if (
-        _NAME_LISTS.fullmatch(bare)
+        NAME_LISTS.fullmatch(bare)
         and value != "average"
         and not re.search(r"\],|['\"]|^(null|average),", value)
     ):

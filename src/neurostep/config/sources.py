@@ -6,8 +6,6 @@ import importlib.util
 import sys
 import uuid
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -90,21 +88,19 @@ def _file_of(place: str) -> Path | None:
     return file.absolute() if (file := Path(f"{place}.py")).is_file() else None
 
 
-@contextmanager
-def _searching(folder: Path) -> Iterator[None]:
-    """An installed command does not look in the working folder, as a script would."""
-    sys.path.append(entry := str(folder))
+def _search_also(folder: Path) -> None:
+    """From now on, as for a script: the code may import its neighbours at any later time."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
     importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        sys.path.remove(entry)
 
 
 def _imported(place: str) -> ModuleType:
     file = _file_of(place)
+    if not place.startswith(BRAINDECODE):
+        _search_also(file.parent if file else Path.cwd())
     try:
-        with _searching(file.parent if file else Path.cwd()), warnings.catch_warnings():
+        with warnings.catch_warnings():
             if place.startswith(BRAINDECODE):  # deprecations that no user can act on
                 warnings.simplefilter("ignore")
             return _from_file(file) if file else importlib.import_module(place)

@@ -9,7 +9,7 @@ from neurostep.config.overrides import hydra_override, value_of, with_compute
 from neurostep.config.schema import GROUPS
 from neurostep.evaluation.stored import read_document
 from neurostep.run_layout import RunLayout
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.errors import NeuroStepError, listing
 
 logger = logging.getLogger(__name__)
 
@@ -42,12 +42,27 @@ def repeated_config(path: Path, words: list[str]) -> Document:
         if key in GROUPS:
             chosen = compose([hydra_override(word, is_multirun=False)])
             document[key] = chosen[key]
+            is_given = any(own.startswith("preprocess=") for own in words)
+            if chosen["preprocess"] != compose([])["preprocess"] and not is_given:
+                document["preprocess"] = chosen["preprocess"]  # which a model or data set can name
             document["scope"] = "pooled" if chosen["scope"] == "pooled" else document["scope"]
         elif choices(key):
             raise NeuroStepError(f"A stored config is one run. Leave out {word}.")
         else:
             set_key(document, key, value_of(word))
+    _warn_of_newer_keys(document["model"])
     return document
+
+
+def _warn_of_newer_keys(model: Document) -> None:
+    if model.get("name") not in choices("model"):
+        return
+    if absent := sorted(compose([f"model={model['name']}"])["model"].keys() - model.keys()):
+        logger.warning(
+            "Warning: This config is older than the model's keys %s. They take today's defaults, "
+            "so the result will differ from that run's.",
+            listing(absent, 30),
+        )
 
 
 def set_key(document: Document, key: str, value: object) -> None:

@@ -51,7 +51,7 @@ def _trials_of(
     if not found:
         raise NeuroStepError(
             f"{source} has none of the events {listing(meanings)} (it has {listing(known)}). "
-            f"Map them, as in --events T1:{decoder.classes[0]}."
+            f"Map them, as in --events T1:{decoder.classes[0]}, or with events= in Python."
         )
     notes = [f"{source}: {note}" for note in recording.notes] + marked_bad_notes(decoder, recording)
     if absent := [name for name in meanings if not labels_called(name, known)]:

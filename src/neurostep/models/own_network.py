@@ -21,21 +21,35 @@ _DESCRIPTIONS = ("sfreq", "chs_info", "input_window_seconds")
 
 
 def _arguments(maker: Any) -> dict[str, inspect.Parameter]:
-    return {} if isinstance(maker, nn.Module) else dict(inspect.signature(maker).parameters)
+    """With those of its parents, as far as a class hands on `**kwargs`."""
+    if isinstance(maker, nn.Module):
+        return {}
+    if not inspect.isclass(maker):
+        return dict(inspect.signature(maker).parameters)
+    found: dict[str, inspect.Parameter] = {}
+    for kind in (own for own in maker.__mro__ if "__init__" in vars(own)):
+        if kind in nn.Module.__mro__:
+            break
+        _, *own = inspect.signature(vars(kind)["__init__"]).parameters.values()
+        found = {argument.name: argument for argument in own} | found
+        if not any(argument.kind == argument.VAR_KEYWORD for argument in own):
+            break
+    return found
 
 
 def _wanted(maker: Any) -> set[str]:
     """Of what is known of the signal."""
     own = _arguments(maker)
     takes_any = any(argument.kind == argument.VAR_KEYWORD for argument in own.values())
-    named = own.keys() & {*SIZES, *_DESCRIPTIONS}
-    is_plain_module = getattr(maker, "__init__", None) is nn.Module.__init__
-    return set(SIZES) if takes_any and not (named or is_plain_module) else named
+    return own.keys() & {*SIZES, *_DESCRIPTIONS} or (set(SIZES) if takes_any else set())
 
 
 def takes_sizes(maker: Any) -> bool:
-    """Whether it makes a network for any number of channels."""
     return bool(_wanted(maker) & set(SIZES))
+
+
+def takes_any_channels(maker: Any) -> bool:
+    return bool(_wanted(maker) & {"n_chans", "chs_info"})
 
 
 def defaults_of(maker: Any) -> dict[str, Any]:
@@ -111,7 +125,7 @@ class OwnNetwork(NetworkModel):
         if vars(self).get("base_") and "n_outputs" not in _wanted(self.module):
             raise NeuroStepError("To start from a base, give a class that takes n_outputs.")
         signal = self.described_signal
-        if signal.classes and not takes_sizes(self.module):
+        if signal.classes and not takes_any_channels(self.module):
             with torch.random.fork_rng(devices=[]):
                 self.build_network(signal.samples, len(signal.classes))
 
@@ -166,4 +180,4 @@ class OwnNetwork(NetworkModel):
             ) from error
         if not isinstance(made, nn.Module):
             raise NeuroStepError(f"The model gives a {type(made).__name__}. Return a torch module.")
-        return made
+        return copy.deepcopy(made)  # parts that it shares would carry one fold into the next

@@ -47,7 +47,14 @@ class OwnPipeline(Model):
     def learn(self, X: np.ndarray, labels: np.ndarray, groups: np.ndarray | None) -> None:
         given = parameters_of(self.pipeline).items()
         unseeded = [key for key, own in given if key.endswith("random_state") and own is None]
-        self.pipeline_ = with_parameters(self.pipeline, dict.fromkeys(unseeded, self.seed))
+        by_class = {
+            key: self._by_number(key, own)
+            for key, own in given
+            if key.endswith(("class_weight", "sampling_strategy")) and isinstance(own, dict)
+        }
+        self.pipeline_ = with_parameters(
+            self.pipeline, dict.fromkeys(unseeded, self.seed) | by_class
+        )
         try:
             with mne.use_log_level("warning"):
                 self.pipeline_.fit(X, labels)
@@ -60,6 +67,13 @@ class OwnPipeline(Model):
             ) from error
         if answer.shape != (2, len(self.classes_)):
             raise NeuroStepError("The pipeline must end in a classifier. Add one.")
+
+    def _by_number(self, key: str, values: dict[Any, Any]) -> dict[int, Any]:
+        """The pipeline is fitted on labels that count from 0, and not on the user's own."""
+        names = self.class_names() if self.known_signal else tuple(map(str, self.classes_))
+        for name in (name for name in map(str, values) if name not in names):
+            raise unknown_name(f"class in {key}", name, names)
+        return {names.index(str(name)): value for name, value in values.items()}
 
     def probabilities(self, x: Array) -> Array:
         answer = class_probabilities(self.pipeline_, x, len(self.classes_))

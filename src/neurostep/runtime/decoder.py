@@ -171,6 +171,12 @@ class Decoder:
         self._overrides = {ALIGNMENT_NAME: matrix}
         return matrix
 
+    @property
+    def band(self) -> Sequence[float] | None:
+        """That of its filter, in Hz."""
+        settings = self.metadata.get("preprocess") or {}
+        return settings.get("band") if settings.get("filter") else None
+
     def check_recentring(self) -> None:
         if not self.metadata.get(ALIGNMENT_NAME):
             raise NeuroStepError(
@@ -189,6 +195,8 @@ class Decoder:
         if not is_epochs(eeg):
             return eeg, channels, sampling_rate, unit
         own = unpack(eeg)
+        for text in own.cautions(self.channels, self.band):
+            logger.warning("Warning: %s", text)
         windows = own.cropped(self.window_start, self.samples_at(own.sampling_rate))
         return windows, own.channels, own.sampling_rate, MICROVOLTS
 
@@ -324,7 +332,7 @@ def load_decoder(path: str | os.PathLike[str]) -> Decoder:
     -------
     decoder : Decoder
     """
-    file, remedy = Path(path), _REMEDY
+    file, remedy = Path(path).expanduser(), _REMEDY
     if not file.is_file():
         state = "is a folder" if file.is_dir() else "does not exist"
         raise NeuroStepError(f"The decoder {file} {state}. {remedy}")

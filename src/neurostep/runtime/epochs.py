@@ -1,10 +1,12 @@
 """MNE's Epochs, read without importing MNE."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.channels import standard_names
+from neurostep.runtime.errors import NeuroStepError, listing
 
 
 class Epoched(NamedTuple):
@@ -14,6 +16,21 @@ class Epoched(NamedTuple):
     sampling_rate: float  # Hz
     start: float  # seconds from the event to the first sample
     band: tuple[float, float]  # Hz, that filters have left
+
+    def cautions(self, channels: Sequence[str], band: Sequence[float] | None) -> list[str]:
+        """For a decoder of those channels, which has learned from that band in Hz."""
+        marked = [
+            name for name, kind in zip(self.channels, self.kinds, strict=True) if kind == "bad"
+        ]
+        found = []
+        if bad := [name for name in standard_names(marked) if name in channels]:
+            found.append(f"Marked bad, but this decoder needs them: {listing(bad)}.")
+        if band and (self.band[0] > band[0] or self.band[1] < band[1]):
+            found.append(
+                f"The epochs were filtered to {self.band[0]:g}-{self.band[1]:g} Hz, and the "
+                f"decoder takes {band[0]:g}-{band[1]:g} Hz. Give unfiltered epochs."
+            )
+        return found
 
     def cropped(self, start: float, samples: int) -> np.ndarray:
         """`samples` from `start` seconds after the event."""

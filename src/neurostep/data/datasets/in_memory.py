@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any, cast
 
@@ -133,8 +134,8 @@ def given_trials(
     )
     if any(own.info["custom_ref_applied"] or (own.proj and own.info["projs"]) for own in parts):
         dataset.notes.append(
-            "The epochs were re-referenced or projected, and the decoder needs its signal in the "
-            "same way. To have a reference inside the decoder, use preprocess.reference."
+            "The epochs were re-referenced or projected. A decoder needs its signal as it was in "
+            "training. To have a reference inside the decoder, use preprocess.reference."
         )
     return dataset
 
@@ -180,7 +181,8 @@ def _from_array(
             f"The array is {list(windows.shape)}, but channels has {len(names)} names. Give "
             "[trials, channels, samples], and a list with a name for each channel."
         )
-    if not (np.isfinite([rate, start]).all() and rate > 0 and abs(start) <= 60):
+    is_number = isinstance(rate, Real) and isinstance(start, Real)
+    if not (is_number and np.isfinite([rate, start]).all() and rate > 0 and abs(start) <= 60):
         raise NeuroStepError("Give sampling_rate in Hz above 0, and start within 60 s of the cue.")
     windows = windows * microvolts_per(str(unit))
     sizes = amplitudes(windows[:: -(-len(windows) // 64)])

@@ -6,6 +6,7 @@ import math
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -161,7 +162,7 @@ def train_network(module: Classifier, batches: Batches, logs: Logs | None) -> di
     """
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), _mode_restored():
         # Advice on loader workers and logging, and deprecations between Lightning and torch.
         warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
         warnings.filterwarnings("ignore", message=".*LeafSpec")
@@ -181,6 +182,17 @@ def train_network(module: Classifier, batches: Batches, logs: Logs | None) -> di
         "epochs_run": len(module.history["training_loss"]),
         "history": module.history,
     }
+
+
+@contextmanager
+def _mode_restored() -> Iterator[None]:
+    """Lightning would leave torch deterministic, and a user's own code slower."""
+    was_on = torch.are_deterministic_algorithms_enabled()
+    only_warns = torch.is_deterministic_algorithms_warn_only_enabled()
+    try:
+        yield
+    finally:
+        torch.use_deterministic_algorithms(was_on, warn_only=only_warns)
 
 
 def _logger(logs: Logs) -> Logger:

@@ -1,5 +1,6 @@
 """What all network decoders share: their input, seeding, the start from a base, and export."""
 
+import copy
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import partial
@@ -229,6 +230,11 @@ class NetworkModel(Recipe, Augmentation, Model):
 
 
 def _weights(network: torch.nn.Module) -> torch.Tensor:
+    """Within their limits, since being pulled back to those is no learning."""
+    if hasattr(network, "constrain_weights"):
+        limited: Any = copy.deepcopy(network)
+        limited.constrain_weights()
+        network = limited
     if not (trained := [own for own in network.parameters() if own.requires_grad]):
         raise NeuroStepError("The network has no weight to train. Set requires_grad on some.")
     return torch.cat([own.detach().flatten() for own in trained])

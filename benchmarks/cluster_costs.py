@@ -54,7 +54,7 @@ def read(root: str, model: str) -> Job:
     words = [f"model={model}", "dataset=zuo2025", f"dataset.root={root}", "cache=false"]
     subjects = Subjects(config := check_config(compose_runs(words)[0].document))
     ((name, trials),) = subjects.groups()
-    return Job(name, trials, lambda: subjects.near_eyes(trials), config)
+    return Job(name, trials, subjects, config)
 
 
 def main() -> None:

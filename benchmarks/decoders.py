@@ -1,13 +1,12 @@
 """The table in docs/decoders.md: accuracy, fit time, latency and file size of every decoder.
 
-    OMP_NUM_THREADS=1 python benchmarks/decoders.py DATA [--results FILE] [--only cost]
+    OMP_NUM_THREADS=1 python benchmarks/decoders.py DATA [MODEL...]
 
-DATA is the folder of public recordings that the tests use; see docs/development.md. What FILE
-already holds is not measured again. The page is rewritten once every cell is known.
+DATA is the folder of public recordings that the tests use; see docs/development.md. Each row is
+rewritten as it is measured. networks.py has the networks' scores on the 52 people.
 """
 
 import argparse
-import json
 import re
 import statistics
 import sys
@@ -106,40 +105,45 @@ def cost(model: str, overrides: list[str]) -> dict[str, Any]:
     return {"fit": fit, "latency": latency, "bytes": len(graph)}
 
 
-def table(results: dict[str, dict[str, Any]], columns: list[str]) -> str:
-    rows = [["`model=`", *columns, "Fit, s", "Latency, ms", "File, MB"]]
-    rows.append(["---"] * len(rows[0]))
-    for model in choices("model"):
-        own, spent = results[model], results[model]["cost"]
-        scores = ["refuses" if own[c] is None else f"{100 * own[c]:.1f}" for c in columns]
-        times = [
-            f"{unit * ours:.2f} ({ours / peer:.2f}×)"
-            for unit, (ours, peer) in ((1, spent["fit"]), (1000, spent["latency"]))
-        ]
-        rows.append([f"`{model}`", *scores, *times, f"{spent['bytes'] / 1e6:.1f}"])
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+def row(model: str, own: dict[str, Any], columns: list[str]) -> str:
+    def score(column: str) -> str:
+        if column not in own:
+            return "[see there](networks.md#accuracy)"
+        return "refuses" if own[column] is None else f"{100 * own[column]:.1f}"
+
+    spent = own["cost"]
+    times = [
+        f"{unit * ours:.2f} ({ours / peer:.2f}×)"
+        for unit, (ours, peer) in ((1, spent["fit"]), (1000, spent["latency"]))
+    ]
+    cells = [f"`{model}`", *map(score, columns), *times, f"{spent['bytes'] / 1e6:.1f}"]
+    return f"| {' | '.join(cells)} |\n"
+
+
+def rewrite(rows: dict[str, str]) -> None:
+    """Other decoders keep their rows."""
+
+    def merged(table: re.Match[str]) -> str:
+        heading, rule, *old = table[0].splitlines(keepends=True)
+        each = {line.split("`")[1]: line for line in old} | rows
+        return "".join([heading, rule, *(each[name] for name in sorted(each))])
+
+    PAGE.write_text(TABLE.sub(merged, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--results", type=Path, default=Path("runs/decoders.json"))
-    parser.add_argument("--only", choices=["accuracy", "cost"])
+    parser.add_argument("models", nargs="*", default=choices("model"))
     arguments = parser.parse_args()
-    stored, each = arguments.results, tasks(arguments.data.absolute())
-    stored.parent.mkdir(parents=True, exist_ok=True)
-    results = json.loads(stored.read_text()) if stored.exists() else {}
-    columns = [*each] * (arguments.only != "cost") + ["cost"] * (arguments.only != "accuracy")
-    for column in columns:
-        for model in choices("model"):
-            if column not in (own := results.setdefault(model, {})):
-                measure = cost if column == "cost" else accuracy
-                own[column] = measure(model, each.get(column, each["S001"]))
-                print(model, column, own[column], flush=True)
-                stored.write_text(json.dumps(results, indent=1))
-    if all(len(results[model]) == len(each) + 1 for model in choices("model")):
-        page = TABLE.sub(table(results, list(each)), PAGE.read_text(encoding="utf-8"))
-        PAGE.write_text(page, encoding="utf-8")
+    each = tasks(arguments.data.absolute())
+    for model in arguments.models:
+        is_network = config_for(f"model={model}").model.is_network
+        wanted = (name for name in each if not (is_network and name == "52 people"))
+        own: dict[str, Any] = {name: accuracy(model, each[name]) for name in wanted}
+        line = row(model, own | {"cost": cost(model, each["S001"])}, list(each))
+        print(line, end="", flush=True)
+        rewrite({model: line})
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ seed: 0
 output: null # the run folder; by default a new one under runs/
 cache: true # keep cut trials for the next run
 
-controls: true # score again with shuffled labels, and on the channels near the eyes alone
+controls: true # score again with shuffled labels, and from eyes, muscles and the back of the head alone
 permutations: 0 # shuffles for a permutation test; each costs one more evaluation
 learning_curve: false # score again with fewer training trials
 figures: true # false: a report of tables alone

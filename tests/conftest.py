@@ -10,6 +10,7 @@ import pytest
 from hypothesis import settings
 
 from helpers.commands import train, train_in_full
+from helpers.muscle import usable_decoder
 from helpers.recordings import lab_folder, one_channel_folder
 
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -30,6 +31,7 @@ def _absent(reason):
 def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NEUROSTEP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("STATE_DIRECTORY", str(tmp_path_factory.mktemp("state")))
         yield
 
 
@@ -65,6 +67,13 @@ def systemd_analyze():
 
 
 @pytest.fixture(scope="session")
+def avr_tools():
+    needed = Path("/usr/include/simavr"), Path("/usr/share/arduino/hardware/arduino/avr")
+    if not (shutil.which("avr-g++") and shutil.which("cc") and all(map(Path.exists, needed))):
+        _absent("The AVR tools are absent: see the packages in .ci/run.")
+
+
+@pytest.fixture(scope="session")
 def lab(tmp_path_factory):
     """Overrides for two people's synthetic recordings, which no test may change."""
     return lab_folder(tmp_path_factory.mktemp("lab"), people=("ann", "bob"))
@@ -78,6 +87,11 @@ def lab_run(lab, tmp_path_factory):
 @pytest.fixture(scope="session")
 def lab_decoder(lab_run):
     return lab_run.path / "models" / "ann.onnx"
+
+
+@pytest.fixture(scope="session")
+def patients_decoder(tmp_path_factory):
+    return usable_decoder(tmp_path_factory.mktemp("patient") / "patient.onnx")
 
 
 @pytest.fixture(scope="session")

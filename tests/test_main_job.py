@@ -29,7 +29,8 @@ def test_the_demo_is_near_the_linear_decoder_and_says_simulated_everywhere(tmp_p
     assert metrics["accuracy"] >= linear - 0.12 > 0.6
     assert "simulated data" in console
     assert metrics["simulated"] is True
-    assert metrics["controls"] == pytest.approx({"shuffled": 0.25, "frontal": 0.25}, abs=0.07)
+    at_chance = [metrics["controls"][key] for key in ("shuffled", "frontal", "muscle")]
+    assert at_chance == pytest.approx([0.25] * 3, abs=0.07)
     assert metrics["verdict"] == "This score passed every check."
     assert "The data is simulated" in (folder / "report.html").read_text(encoding="utf-8")
     assert load_decoder(folder / "models/sim01.onnx").simulated

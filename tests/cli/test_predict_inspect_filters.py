@@ -47,7 +47,7 @@ def test_predict_names_the_rows_that_an_odd_channel_spoils(lab_decoder, saved):
     [
         ({}, "--events=T1,T9", "no event 'T9' (it has T1, T2)"),
         ({}, "--every=0", "one sample or more"),
-        ({}, "--missing=drop", "--events --every is required"),
+        ({}, "--missing=drop", "Say when to decode"),
         ({"channels": ("Oz", *NEW.channels[1:])}, "--every=1", "lacks the channel Fp1"),
         ({"signal": np.where(NEW.signal > 45, np.nan, NEW.signal)}, "--every=1", "--missing drop"),
         ({"signal": NEW.signal * 1e-6}, "--every=1", "--unit"),

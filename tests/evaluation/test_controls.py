@@ -32,7 +32,7 @@ def with_glances(name):
 def test_a_sound_run_passes_and_its_decoder_says_so(lab_run, lab_decoder):
     facts = inspect(lab_decoder)
     assert lab_run.metrics["verdict"] == facts["verdict"] == "This score passed every check."
-    assert [found["kind"] for found in facts["findings"]] == ["chance", "shuffled", "eyes"]
+    assert [found["kind"] for found in facts["findings"]] == ["chance", "shuffled", "eyes", "muscle"]
     assert facts["score"]["controls"] == lab_run.metrics["subjects"]["ann"]["controls"]
     assert all(found["text"] in lab_run.console for found in lab_run.metrics["findings"])
 
@@ -79,7 +79,7 @@ def test_frontal_channels_alone_cannot_rule_out_the_eyes(tmp_path):
     data = lab_folder(tmp_path / "data", change=with_glances("Fp1"))
     run = train(tmp_path / "run", *CSP, *data, "preprocess.channels=Fp1")
     assert run.metrics["warnings"][0].startswith("The eyes cannot be ruled out")
-    assert list(run.metrics["controls"]) == ["shuffled"]
+    assert list(run.metrics["controls"]) == ["shuffled", "muscle"]
 
 
 def test_without_controls_the_score_is_called_unchecked(lab, tmp_path):

@@ -117,6 +117,28 @@ class Headset(Terminal):
             self.write(packet(0x02, self.poor) + raw_packets(counts))
 
 
+class Receiver(Background):
+    """A stimulator behind `udp-trigger:`. `periods` has the start and end of each ON."""
+
+    def __init__(self):
+        self._socket, self.periods, self.is_on = socket.socket(type=socket.SOCK_DGRAM), [], False
+        self._socket.bind(("127.0.0.1", 0))
+        self.address = f"udp-trigger:127.0.0.1:{self._socket.getsockname()[1]}"
+
+    def step(self):
+        while select.select([self._socket], [], [], 0)[0]:
+            is_on, now = self._socket.recv(99) == b"ON\n", time.monotonic()
+            if is_on and not self.is_on:
+                self.periods.append([now, now])
+            if self.is_on:
+                self.periods[-1][1] = now
+            self.is_on = is_on
+
+    def close(self):
+        self.step()
+        self._socket.close()
+
+
 class TcpDevice(Background):
     """Sends each of `sessions` to a connection of its own, in odd pieces, and hangs up."""
 

@@ -34,8 +34,12 @@ def test_a_real_recording_gives_what_predict_gives(real_data, tmp_path):
     assert run.metrics["balanced_accuracy"] > 0.55
     decoder, file = run.path / "models/S001.onnx", real_data / "physionet64/S001/S001R14.edf"
     events = ["--events", "T1:both_fists,T2:both_feet", "--report", tmp_path / "hits.json"]
-    lines = [line for line in lines_of(replay(decoder, file, *events)) if line["predicted"]]
+    every = lines_of(replay(decoder, file, *events))
     rows = predict(decoder, file, "--every", 0.25)
+    tense = {line["onset"] for line in every if line.get("reason") == "muscle"}
+    assert len(tense) <= 0.05 * len(rows)
+    lines = [line for line in every if line["predicted"]]
+    rows = [row for row in rows if float(row["onset"]) not in tense]
     assert len(rows) - 3 <= len(lines) <= len(rows)  # the file ends in half a second of zeros
     assert [line["onset"] for line in lines] == [float(row["onset"]) for row in rows[: len(lines)]]
     found = np.array([line["probabilities"] for line in lines])

@@ -10,6 +10,7 @@ import torch
 from neurostep.data.formats.brainvision import write_brainvision
 from neurostep.data.formats.reading import read_recording
 from neurostep.data.trials import join
+from neurostep.devices.stimulation_log import StimulationLog
 from neurostep.runtime import load_decoder
 from neurostep.studio.visits import Visit
 from neurostep.training.fitting import fit_decoder
@@ -88,3 +89,14 @@ def test_a_version_1_visit_is_shown_beside_todays(tmp_path):
     shutil.copytree(Path(__file__).with_name("visit-v1"), tmp_path / "visits/sub-1/ses-0simulated")
     earlier, _ = Visit(tmp_path, "1", simulated=True).history()
     assert (earlier["score"], earlier["hits"], earlier["trials"]) == (1, 4, 4)
+
+
+def test_a_log_of_stimulations_of_version_1_gives_its_dose_and_its_rest(tmp_path, monkeypatch):
+    """Its second stimulation has no end, as after a crash."""
+    stored = Path(__file__).with_name("stimulations-v1.jsonl")
+    (file := tmp_path / stored.name).write_bytes(stored.read_bytes())
+    (log := StimulationLog(file)).close()
+    assert log.dose("sub-P1/ses-20261221") == (2, 36)
+    monkeypatch.setattr("time.time", lambda: 1797843618 + 40)
+    assert log.rest_left(["udp-trigger:127.0.0.1:5005"]) == pytest.approx(1.95)
+    assert log.rest_left(["serial:/dev/ttyACM0"]) == 0

@@ -17,7 +17,7 @@ from neurostep.runtime.decisions import Rule
 from neurostep.runtime.stream import Answer
 from neurostep.studio import readiness
 from neurostep.studio.playback import Playback
-from neurostep.studio.protocols import find_protocols
+from neurostep.studio.protocols import Step, find_protocols
 
 from helpers.devices import Terminal
 from helpers.studio import BRIEF, begin_visit, browser, choose_protocol, play, press, studio
@@ -46,10 +46,24 @@ def test_a_pause_shortens_no_rest(monkeypatch, task, steps_shown, wait):
     assert own.resume() == wait
 
 
+def test_a_stimulation_that_lapsed_does_not_come_back_in_its_phase(monkeypatch):
+    steps = [Step(name="pedal", seconds=5, stimulate=True, cue="leg", trial=0, rest=1)]
+    signal, states = MagicMock(loop=None, monitor=SimpleNamespace(is_eeg=True)), []
+    guard = Guard([], True, 30)
+    own = Playback("own", steps, MagicMock(), signal, guard, MagicMock())
+    for now in (0, 0.2, 1.2, 1.4, 3):  # the page stalls for a second
+        monkeypatch.setattr(time, "monotonic", lambda now=now: 1e9 + now)
+        own.beat() if now else (own.resume(), own.shown(0, 1e9))
+        states.append(guard.on)
+        if guard.on:
+            guard._period.sent_at = 1e9  # as if an output had been told
+    assert states == ["leg", "leg", None, None, None]
+
+
 def test_feedback_counts_neither_a_pause_nor_an_abandoned_trial():
     classes = ("left", "rest")
     cues = Cues(SimpleNamespace(classes=classes, window_samples=1, sampling_rate=1, window_start=0))
-    tally = Tally(classes, Rule(0.7), cues, is_paused=True)
+    tally = Tally(classes, Rule(0.7), cues, is_guided=True)
     markers = {10: ["phase/rest"], 15: ["left"], 18: ["BAD_abandoned", "stop"], 40: ["left"]}
     markers |= {44: ["phase/rest"], 50: ["stop"]}
     imagining = [(2, 5), (15, 18), (28, 31), (40, 43)]
@@ -61,6 +75,18 @@ def test_feedback_counts_neither_a_pause_nor_an_abandoned_trial():
     found = tally.summary()
     assert (found["trials"], found["hits"], found["false_triggers"]) == (1, 1, 0)
     assert found["rest_seconds"] == pytest.approx(10.5, abs=0.3)
+
+
+def test_a_trigger_that_comes_too_late_for_the_device_is_no_hit():
+    classes = ("left", "rest")
+    cues = Cues(SimpleNamespace(classes=classes, window_samples=3, sampling_rate=1, window_start=0))
+    tally = Tally(classes, Rule(smoothing=0, dwell=0), cues, is_guided=True)
+    for now in np.arange(0, 30, 0.25):
+        if now in (5, 20):
+            tally.follow("left", cues.add(now, "left", 4))
+        sure = float(7 < now < 8 or 24.5 < now < 25)  # the second is after its trial's end
+        tally.count(Answer(now - 3, now, np.array([sure, 1 - sure])), cues.allowed(now))
+    assert [tally.summary()[key] for key in ("trials", "hits", "false_triggers")] == [2, 1, 0]
 
 
 def test_a_failed_training_keeps_the_earlier_decoder():

@@ -30,7 +30,9 @@ def test_the_run_folder(lab_run):
     ]
     metrics, rows = lab_run.metrics, lab_run.predictions
     assert (metrics["format_version"], metrics["simulated"]) == (1, False)
-    assert metrics["controls"] == pytest.approx({"shuffled": 0.5, "frontal": 0.5}, abs=0.15)
+    assert metrics["controls"] == pytest.approx(
+        {"shuffled": 0.5, "frontal": 0.5, "muscle": 0.5}, abs=0.15
+    )
     assert [person["n_trials"] for person in metrics["subjects"].values()] == [36, 36]
     assert metrics["accuracy"] == np.mean([row["true"] == row["predicted"] for row in rows]) > 0.9
     assert ",".join(rows[0]) == "subject,run,onset,fold,true,predicted,p_left,p_right"

@@ -69,7 +69,7 @@ class Result:
 
     @property
     def controls(self) -> dict[str, float]:
-        """The accuracy with `shuffled` labels, and from `frontal` channels alone, if they ran."""
+        """The accuracy in each that ran: `shuffled`, `frontal`, `muscle` and `occipital`."""
         return dict(self.metrics["controls"])
 
     @property

@@ -6,9 +6,11 @@ import os
 import sys
 from contextlib import ExitStack, closing, redirect_stdout
 from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from neurostep.cli import arming
 from neurostep.cli.common import names, note, print_table, warn
 from neurostep.cli.streams import add_source_arguments, opened_feed, positive
 from neurostep.runtime.decisions import Rule, movements
@@ -38,11 +40,15 @@ _RULE = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a decoder file; with --server, its name")
     parser.add_argument("--server", metavar="URL", help="of `neurostep serve`, to decode there")
-    add = parser.add_argument_group("outputs").add_argument
+    add = (outputs := parser.add_argument_group("outputs")).add_argument
     add("--output", action="append", default=[], metavar="KIND:ARG", help=_OUTPUTS)
     add("--quiet", action="store_true", help="no JSON lines on stdout")
     add("--arm", action="store_true", help="let outputs move or stimulate")
     add("--allow-simulated", action="store_true", help="arm with a decoder of simulated data")
+    add("--require-usable", action="store_true", help="refuse a decoder whose score is not usable")
+    add("--latch", action="store_true", help="after a lost source or a bad electrode, stay off")
+    arming.add_limits(outputs)
+    add("--log", metavar="FILE", help="of each stimulation (default: in the user's state folder)")
     add = parser.add_argument_group("decisions").add_argument
     add("--step", type=float, default=DEFAULT_STEP, metavar="SECONDS", help="default: 0.25")
     for own in fields(Rule):
@@ -107,7 +113,23 @@ def run(arguments: argparse.Namespace) -> None:
             wire(switches, decoder.classes),
         )
         _check_flags(arguments, decoder, bool(wired))
-        guard = stack.enter_context(Guard(wired, arguments.arm, rule.max_on, rule.refractory))
+        arming.check_usable(decoder, arguments.require_usable, arguments.arm)
+        if wired:
+            note(
+                [
+                    "The outputs are armed."
+                    if arguments.arm
+                    else "The outputs stay off without --arm."
+                ]
+            )
+        dose = arming.dose_from(arguments, f"live {datetime.now():%Y-%m-%d %H:%M:%S}")
+        log = arming.opened_log(arguments.log) if arguments.arm else None
+        guard = stack.enter_context(Guard(wired, arguments.arm, rule.max_on, dose, log))
+        latch = (
+            arming.latch_for(guard, arguments.markers != "stdin", stack)
+            if arguments.latch
+            else None
+        )
         delay = None if arguments.speed == float("inf") else MAX_DELAY
         outboxes = [
             stack.enter_context(closing(Outbox(make_sink(address), delay)))
@@ -117,6 +139,9 @@ def run(arguments: argparse.Namespace) -> None:
         stream = StreamDecoder(decoder, feed.layout, arguments.step, feed.name)
         note(["The signal is simulated."] * feed.layout.simulated)
         loop = Loop(stream, rule, cues, arguments.cued, guard, [own.send for own in outboxes])
+        if arguments.arm:
+            loop.latch = latch
+            arming.warn_of_unwatched_muscle(decoder, feed.layout.sampling_rate)
         if replays_training(feed, decoder):
             warn(
                 [
@@ -161,8 +186,6 @@ def _check_flags(arguments: argparse.Namespace, decoder: Decoder, has_switches: 
     note(decoder.cautions())
     if not arguments.cued and len(movements(decoder.classes)) == len(decoder.classes):
         note(["This decoder has no rest class: it names a movement even while the person rests."])
-    if has_switches:
-        note(["The outputs are armed." if arguments.arm else "The outputs stay off without --arm."])
 
 
 def _conclude(loop: "Loop", unread: int, arguments: argparse.Namespace) -> None:
@@ -171,6 +194,8 @@ def _conclude(loop: "Loop", unread: int, arguments: argparse.Namespace) -> None:
         [f"Windows: {listing(counts)}."]
         + [f"{unread} lines gave way to newer ones."] * bool(unread)
     )
+    dose = loop.guard.dose
+    note([f"Stimulations: {dose.count}, for {dose.seconds:.1f} s in all."] * arguments.arm)
     summary = loop.tally.summary()
     others = listing(sorted(loop.cues.other_labels))
     if summary["trials"] or arguments.events or arguments.report:

@@ -14,7 +14,7 @@ _LEADS = {
 
 
 def print_scores(metrics: dict[str, Any]) -> None:
-    from neurostep.report.pages import interval, number, percent
+    from neurostep.report.pages import control, interval, number, percent
 
     simulated = ", simulated data" * metrics["simulated"]
     print(f"\n{metrics['model']} on {metrics['dataset']}{simulated}")
@@ -32,7 +32,7 @@ def print_scores(metrics: dict[str, Any]) -> None:
             )
             for name, own in [*metrics["subjects"].items(), *mean]
         ]
-        names = ("Eyes" if key == "frontal" else "Shuffled" for key in controls)
+        names = map(control, controls)
         print_table(
             [("Person", "Trials", "Accuracy", "Chance", "Kappa", "95% interval", *names), *rows]
         )

@@ -11,7 +11,8 @@ import threading
 import webbrowser
 from pathlib import Path
 
-from neurostep.cli.common import note, warn
+from neurostep.cli import arming
+from neurostep.cli.common import names, note, warn
 from neurostep.runtime.errors import NeuroStepError
 
 logger = logging.getLogger(__name__)
@@ -32,6 +33,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a guarded output of `live`",
     )
     add("--allow-simulated", action="store_true", help="let the simulated patient arm outputs")
+    arming.add_limits(parser, count=300, seconds=1800)
+    add(
+        "--reference",
+        type=names,
+        default=[],
+        metavar="CHANNEL",
+        help="one that is flat by nature, and so does not stop a timed stimulation",
+    )
     add("--host", default="127.0.0.1", help="0.0.0.0 lets a tablet in, with the printed token")
     add("--with-token", action="store_true", help="ask for the token on this machine too")
     add("--tls-cert", metavar="PEM", help="serve HTTPS")
@@ -75,14 +84,18 @@ def run(arguments: argparse.Namespace) -> None:
         Path(arguments.folder).expanduser().absolute(),
     )
     protocols = config_folder() / "protocol", folder / "protocols"
-    setup = Setup(folder, protocols, _base(arguments.base), arguments.allow_simulated)
+    setup = Setup(
+        folder, protocols, _base(arguments.base), arguments.allow_simulated, arguments.reference
+    )
     is_local = is_loopback(arguments.host)
     token = None if is_local and not arguments.with_token else secrets.token_urlsafe(12)
     with contextlib.ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         listener = stack.enter_context(server.listen(arguments.host, arguments.port))
-        guard = stack.enter_context(Guard(wire(arguments.output, None), False, 1))
+        wired = wire(arguments.output, None)
         folder.mkdir(parents=True, exist_ok=True)
+        log = arming.opened_log(folder / arming.LOG_NAME) if wired else None
+        guard = stack.enter_context(Guard(wired, False, 1, arming.dose_from(arguments), log))
         outlet = None
         try:
             outlet = None if arguments.no_lsl else MarkerOutlet("NeuroStep")

@@ -13,7 +13,7 @@ Train decoders, score them on held-out trials, and export each as one ONNX file.
   scope       person, pooled
   base        a pooled run to start each person from
   output      the run folder (default: a new one under runs/)
-  controls    false skips the shuffled and frontal controls
+  controls    false skips the controls for leaks, eyes, muscles and the cue
   permutations, learning_curve, figures, baseline, logger, seed, cache
 
 model=FILE.py:NAME is your own network or pipeline, and model=braindecode.NAME one of theirs.

@@ -9,7 +9,7 @@ import numpy as np
 from neurostep.data import cache
 from neurostep.data.cutting import Missing, cut_windows
 from neurostep.data.datasets.base import Cue, Cued, Dataset
-from neurostep.data.formats.kinds import has_position, is_near_eyes
+from neurostep.data.formats.kinds import has_position, is_emg, is_near_eyes
 from neurostep.data.pauses import classes_of, rest_cues
 from neurostep.data.recording import Kind, Recording
 from neurostep.data.trials import Trials, join
@@ -148,6 +148,7 @@ def _cut_trials(
     cut = cut_windows(recording, rows, firsts, samples, spec.missing, "preprocess.missing=")
     cut.counts.update(overlapping=overlapping, short=short, across_gap=int(is_cut_off.sum()))
     kept = [cues[index] for index in apart[cut.kept]]
+    others = (recording.channels[row] for row in recording.indices_of("other") if row not in rows)
     return Trials(
         windows=cut.windows,
         labels=np.array([classes_of(dataset).index(cue.label) for cue in kept], np.int64),
@@ -163,6 +164,7 @@ def _cut_trials(
         recorded_rate=rate,
         counts=cut.counts,
         notes=tuple(notes),
+        emg_channels=tuple(name for name in others if is_emg(name)),
         events=events,
         absent_events=absent,
     )

@@ -32,6 +32,7 @@ class Trials:
     counts: Counter[str] = field(default_factory=Counter)  # see cutting.describe_counts
     notes: tuple[str, ...] = ()
     unshared: tuple[str, ...] = ()  # channels left out because some recordings lack them
+    emg_channels: tuple[str, ...] = ()  # that every recording has besides `channels`
     events: tuple[str, ...] = ()  # the labels of all events in the recordings
     absent_events: tuple[str, ...] = ()  # those asked for that some recording lacks
 
@@ -99,6 +100,9 @@ def join(parts: Sequence[Trials]) -> Trials:
         counts=sum((part.counts for part in parts), Counter()),
         notes=tuple(dict.fromkeys(notes)),
         unshared=tuple(sorted(unshared.union(*(part.unshared for part in parts)))),
+        emg_channels=tuple(
+            n for n in model.emg_channels if all(n in p.emg_channels for p in parts)
+        ),
         events=tuple(sorted({label for part in parts for label in part.events})),
         absent_events=tuple(sorted({name for part in parts for name in part.absent_events})),
     )

@@ -2,13 +2,18 @@
 
 import contextlib
 import logging
+import math
+import re
 import threading
 import time
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from neurostep.devices.dose import Dose
 from neurostep.devices.output import Switch
+from neurostep.devices.stimulation_log import StimulationLog
 from neurostep.runtime.errors import NeuroStepError, cause_of
 
 logger = logging.getLogger(__name__)
@@ -28,116 +33,209 @@ class Wired:
     movement: str | None  # None: it follows any
     is_open: bool = False
 
+    @property
+    def place(self) -> str:
+        """Its address without the options that leave it the same device."""
+        return re.sub(r",(class|baud|boot|ack|heartbeat)=[^,]*", "", self.name)
+
+
+@dataclass(eq=False)
+class _Period:
+    """Of being on. Times are those of time.monotonic()."""
+
+    movement: str
+    cause: str
+    must_end: float
+    rest: float  # seconds that must follow
+    sent_at: float | None = None  # when an output first got ON
+    ending: str = ""
+
 
 class Guard:
     """Beats from a thread of its own, so its limits hold even if the decoding loop hangs.
 
     It counts by the clock, and not by the signal as the `Decider` does. After it has switched a
-    movement off, only a new trigger switches it on again.
+    movement off, only a new trigger switches it on again, and only after that stimulation's rest.
     """
 
     def __init__(
-        self, outputs: Sequence[Wired], is_armed: bool, max_on: float, refractory: float = 0.0
+        self,
+        outputs: Sequence[Wired],
+        is_armed: bool,
+        max_on: float,
+        dose: Dose | None = None,
+        log: StimulationLog | None = None,
     ) -> None:
-        self.outputs, self.is_armed = outputs, is_armed
-        self.max_on, self._refractory = max_on, refractory
-        self._on: str | None = None
+        self.outputs, self.is_armed, self.max_on = outputs, is_armed, max_on
+        self.dose, self._log = dose or Dose(), log
+        self.last_on = -math.inf  # the last time.monotonic() at which an output was on
+        self._period: _Period | None = None
+        self._sent: _Period | None = None  # the one that the outputs have been told of
         self._asked: str | None = None
-        self._lease_ends = self._must_end = self._rests_until = 0.0
+        self._id, self._lease_ends = "", 0.0
+        rest = log.rest_left([output.place for output in outputs]) if log else 0.0
+        self._rests_until = time.monotonic() + rest
         self._lock, self._wake, self._is_closing = threading.RLock(), threading.Event(), False
         self._thread = threading.Thread(target=self._keep_beating, name="guard", daemon=True)
+        self._opener = threading.Thread(target=self._keep_reopening, name="opener", daemon=True)
 
     def __enter__(self) -> Self:
         try:
             for output in self.outputs:
                 self._open(output)
-        except OSError as error:
+        except BaseException as error:  # a Ctrl-C too, while a receiver boots
             self._close_all()
+            if not isinstance(error, OSError):
+                raise
             raise NeuroStepError(
                 f"The output {output.name} cannot be opened ({cause_of(error)}). "
                 "Check it with `neurostep devices`."
             ) from error
         self._thread.start()
+        self._opener.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._is_closing = True
         self._wake.set()
         self._thread.join(5)
+        if self._log:
+            self._log.close()
 
     @property
     def on(self) -> str | None:
         """The movement whose outputs are on."""
         with self._lock:
-            if self._on and (
-                time.monotonic() >= min(self._lease_ends, self._must_end) or not self.is_armed
-            ):
-                self._switch_off()
-            return self._on
+            if period := self._period:
+                now = time.monotonic()
+                if not self.is_armed:
+                    self._switch_off("disarmed")
+                elif now >= min(self._lease_ends, period.must_end):
+                    self._switch_off("time limit" if now >= period.must_end else "not renewed")
+            return self._period.movement if self._period else None
 
-    def drive(self, movement: str | None, lease: float = 0.0) -> None:
-        """Have `movement` on, or nothing. It goes off unless this is repeated within `lease` s."""
+    @property
+    def rest_left(self) -> float:
+        """Seconds until a stimulation may begin."""
+        return max(0.0, self._rests_until - time.monotonic())
+
+    def refusal(self) -> str | None:
+        """Why no stimulation can begin, however long one waits."""
+        if self._log and self._log.failure:
+            return f"{self._log.path} cannot be written ({self._log.failure}). Free some space."
+        return None if self.on else self.dose.refusal()
+
+    def lost_outputs(self) -> list[str]:
+        return [output.name for output in self.outputs if not output.is_open]
+
+    def begin_session(self, name: str) -> None:
+        """One that the log knows goes on from the dose that it has had."""
+        had = self._log.dose(name) if self._log else (0, 0.0)
+        with self._lock:
+            self.dose.session, (self.dose.count, self.dose.seconds) = name, had
+
+    def drive(
+        self, movement: str | None, lease: float = 0.0, cause: str = "", rest: float = 0.0
+    ) -> None:
+        """Have `movement` on, or nothing. It goes off unless this is repeated within `lease` s.
+
+        `cause` is for the log. `rest` seconds must follow before the next stimulation.
+        """
         with self._lock:
             now, before = time.monotonic(), self.on
             if movement != before:
-                self._switch_off()
+                self._switch_off(cause or "ended")
             is_new, self._asked, self._lease_ends = movement != self._asked, movement, now + lease
-            is_whole = all(output.is_open for output in self.outputs)
-            if movement and is_new and self.is_armed and is_whole and now >= self._rests_until:
-                self._on, self._must_end = movement, now + self.max_on
-            if self._on != before:
+            is_ready = not (self.rest_left or self.lost_outputs() or self.refusal())
+            if movement and is_new and self.is_armed and is_ready:
+                self._period = _Period(movement, cause, now + self.max_on, rest)
                 self._wake.set()
 
-    def disarm(self) -> None:
+    def disarm(self, cause: str = "disarmed") -> None:
         with self._lock:
             self.is_armed = False
-            self._switch_off()
+            self._switch_off(cause)
 
-    def _switch_off(self) -> None:
-        if self._on:
-            # Half: the decider keeps the whole pause, in signal that comes with jitter.
-            self._on, self._rests_until = None, time.monotonic() + self._refractory / 2
+    def _switch_off(self, cause: str) -> None:
+        if period := self._period:
+            self._period, period.ending = None, cause
+            if period.sent_at is not None:
+                self._rests_until = time.monotonic() + period.rest
             self._wake.set()
 
     def _keep_beating(self) -> None:
-        tried_at = 0.0
         try:
             while not self._is_closing:
                 self._wake.clear()
-                for output in self.outputs:
-                    if output.is_open:
-                        on = self.on
-                        self._beat(output, on is not None and output.movement in (None, on))
-                movement, now = self.on, time.monotonic()
-                if now - tried_at > _RETRY and not movement:
-                    tried_at = now
-                    self._reopen()
-                ends = min(self._lease_ends, self._must_end) if movement else now + HEARTBEAT
+                self._follow_period()
+                for output in (output for output in self.outputs if output.is_open):
+                    with self._lock:
+                        on = self.on if self._period is self._sent else None
+                    self._beat(output, on is not None and output.movement in (None, on))
+                period, ends = self._period, math.inf
+                if period:
+                    ends = min(self._lease_ends, period.must_end)
                 self._wake.wait(min(HEARTBEAT, max(0.0, ends - time.monotonic())))
         finally:
-            self.is_armed = False
+            self._is_closing = True
+            self.disarm("the program ended")
             self._close_all()
+            self._follow_period()
+
+    def _follow_period(self) -> None:
+        """Dose and log count here, by what the outputs are told, and not by what was asked."""
+        with self._lock:
+            period, now = self._period if self.on else None, time.monotonic()
+            if self._sent:
+                self.last_on = now
+            if (sent := self._sent) and sent is not period:
+                seconds = now - (sent.sent_at or now)
+                self.dose.seconds += seconds
+                self._sent = None
+                self._note("off", seconds=round(seconds, 3), cause=sent.ending)
+            if not period or self._sent:
+                return
+            names = [own.place for own in self.outputs if own.movement in (None, period.movement)]
+            if not names or self.dose.refusal():
+                self._period = None
+                return
+            self._sent, period.sent_at, self.last_on, self._id = period, now, now, uuid.uuid4().hex
+            period.must_end = min(period.must_end, now + self.dose.seconds_left)
+            self.dose.count += 1
+            sizes = {"most_seconds": round(period.must_end - now, 3), "rest": period.rest}
+            self._note("on", movement=period.movement, cause=period.cause, outputs=names, **sizes)
+
+    def _note(self, event: str, **facts: object) -> None:
+        if self._log:
+            self._log.add(event, id=self._id, session=self.dose.session, **facts)
 
     def _open(self, output: Wired) -> None:
         output.switch.open()
-        output.is_open = True
+        with self._lock:
+            if self._is_closing:
+                output.switch.close()
+            else:
+                output.is_open = True
 
     def _beat(self, output: Wired, is_on: bool) -> None:
         try:
             output.switch.beat(is_on)
         except Exception as error:
-            with self._lock:
-                self._switch_off()
-                output.is_open = False
             with contextlib.suppress(Exception):
                 output.switch.close()
+            with self._lock:
+                self._switch_off("an output was lost")
+                output.is_open = False
             _say(f"Warning: The output {output.name} is lost ({cause_of(error)}). All stay off.")
 
-    def _reopen(self) -> None:
-        for output in (output for output in self.outputs if not output.is_open):
-            with contextlib.suppress(OSError, NeuroStepError):
-                self._open(output)
-                _say(f"Note: The output {output.name} is back.")
+    def _keep_reopening(self) -> None:
+        """In a thread of its own, since a receiver takes seconds to boot."""
+        while not self._is_closing:
+            for output in (own for own in self.outputs if not (own.is_open or self._is_closing)):
+                with contextlib.suppress(OSError, NeuroStepError):
+                    self._open(output)
+                    _say(f"Note: The output {output.name} is back.")
+            time.sleep(_RETRY)
 
     def _close_all(self) -> None:
         for output in (output for output in self.outputs if output.is_open):

@@ -25,6 +25,9 @@ class Evidence:
     shuffled: list[Scores] = field(default_factory=list)  # more than one for a permutation test
     frontal: Scores | None = None
     frontal_channels: tuple[str, ...] = ()
+    muscle: Scores | None = None
+    occipital: Scores | None = None
+    occipital_channels: tuple[str, ...] = ()
     learning_curve: list[tuple[float, float]] = field(default_factory=list)  # trials, accuracy
 
 
@@ -33,6 +36,13 @@ def _shuffles(people: list[Evidence]) -> tuple[list[Scores], list[list[Scores]]]
     shuffled = [person for person in people if person.shuffled]
     each = zip(*(person.shuffled for person in shuffled), strict=True)
     return [person.real for person in shuffled], [list(scores) for scores in each]
+
+
+def _beside_real(people: list[Evidence], control: str) -> tuple[list[Scores], list[Scores]]:
+    """The real scores of those who have that control, and their scores in it."""
+    each = [(person.real, getattr(person, control)) for person in people]
+    pairs = [(real, own) for real, own in each if own and own["accuracy"] is not None]
+    return [real for real, _ in pairs], [own for _, own in pairs]
 
 
 def summary(people: list[Evidence]) -> dict[str, Any]:
@@ -46,8 +56,9 @@ def summary(people: list[Evidence]) -> dict[str, Any]:
         facts["controls"]["shuffled"] = float(
             np.mean([[s["accuracy"] for s in e] for e in shuffles])
         )
-    if frontal := [person.frontal["accuracy"] for person in people if person.frontal]:
-        facts["controls"]["frontal"] = float(np.mean(frontal))
+    for name in ("frontal", "muscle", "occipital"):
+        if others := _beside_real(people, name)[1]:
+            facts["controls"][name] = float(np.mean([own["accuracy"] for own in others]))
     if len(shuffles) > 1:
         scores = [controls.Measure.of(each, is_uneven).value for each in shuffles]
         facts["permutation"] = {"p": controls.permutation_p(real, shuffles), "scores": scores}
@@ -57,9 +68,7 @@ def summary(people: list[Evidence]) -> dict[str, Any]:
     return facts
 
 
-def score_findings(
-    people: list[Evidence], eyes_alpha: float = controls.EYES_ALPHA
-) -> list[Finding]:
+def score_findings(people: list[Evidence], alpha: float = controls.EYES_ALPHA) -> list[Finding]:
     """Of the mean over `people`."""
     people = [person for person in people if person.real["accuracy"] is not None]
     if not people:
@@ -71,15 +80,22 @@ def score_findings(
         findings = [test] if test.kind == "chance" else [*findings, test]
     if shuffles:
         findings.append(controls.shuffled_finding(shuffles))
-    if pairs := [(person.real, person.frontal) for person in people if person.frontal]:
+    if any(both := _beside_real(people, "frontal")):
         channels = dict.fromkeys(name for person in people for name in person.frontal_channels)
-        real, frontal = map(list, zip(*pairs, strict=True))
-        findings.append(controls.eyes_finding(real, frontal, list(channels), eyes_alpha))
+        findings.append(controls.eyes_finding(*both, list(channels), alpha))
+    if any(both := _beside_real(people, "muscle")):
+        findings.append(controls.muscle_finding(*both, alpha))
+    if any(both := _beside_real(people, "occipital")):
+        channels = dict.fromkeys(name for person in people for name in person.occipital_channels)
+        findings.append(controls.cue_finding(*both, list(channels), alpha))
     return findings
 
 
 _EXCEPTIONS: dict[tuple[str, Level], tuple[Level, str]] = {
     ("eyes", "alarm"): ("caution", "the score can be explained by the eyes"),
+    ("muscle", "alarm"): ("caution", "the score can be explained by muscle activity"),
+    ("muscle", "caution"): ("note", "muscle activity may be a part of the score"),
+    ("cue", "caution"): ("note", "looking at the cue could explain the score"),
     ("shuffled", "alarm"): ("caution", "shuffled labels score above chance"),
     ("eyes", "caution"): ("note", "there are too few trials to rule out the eyes"),
     ("chance", "caution"): ("note", "the score is no better than chance"),

@@ -13,7 +13,8 @@ from neurostep.runtime.errors import listing
 Scores = dict[str, Any]  # one person's, from `person_scores`
 _UNEVEN = 0.05  # with the commonest class this far over its share, accuracy hides the others
 EYES_ALPHA, _SHUFFLED_ALPHA = 0.01, 0.001
-_EXPLAINED = 0.5  # of the score's lead over chance
+_MUSCLE_STRICTER = 0.1  # the rhythms' own upper edge can reach the band, so an alarm needs more
+_EXPLAINED, _NEARLY_ALL = 0.5, 0.9  # of the score's lead over chance
 
 
 def shuffled_labels(trials: Trials, blocks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -94,10 +95,8 @@ def shuffled_finding(shuffles: list[list[Scores]]) -> Finding:
 def eyes_finding(
     real: list[Scores], frontal: list[Scores], channels: list[str], alpha: float = EYES_ALPHA
 ) -> Finding:
-    score = Measure.of(real)
-    eyes = Measure.of(frontal, score.is_balanced)
+    score, eyes, is_much = _explains(real, frontal)
     alone = f"channels nearest the eyes ({listing(channels, 8)}) alone reach {eyes}"
-    is_much = eyes.value - eyes.chance >= _EXPLAINED * (score.value - score.chance)
     if is_much and eyes.beats_chance(alpha):
         text = (
             f"This score can be explained by the eyes: the {alone}, against {score.value:.1%} for "
@@ -111,6 +110,50 @@ def eyes_finding(
         text = f"There are too few trials to rule out the eyes: the {alone}, too near the decoder."
         return Finding("eyes", "caution", text)
     return Finding("eyes", "passed", f"The eyes do not explain the score: the {alone}.")
+
+
+def _explains(real: list[Scores], other: list[Scores]) -> tuple[Measure, Measure, bool]:
+    """Both scores, and whether the other has much of the real one's lead over chance."""
+    score = Measure.of(real)
+    own = Measure.of(other, score.is_balanced)
+    return score, own, own.value - own.chance >= _EXPLAINED * (score.value - score.chance)
+
+
+def muscle_finding(real: list[Scores], muscle: list[Scores], alpha: float = EYES_ALPHA) -> Finding:
+    score, own, is_much = _explains(real, muscle)
+    alone = f"the power above the motor rhythms alone reaches {own}"
+    if not score.beats_chance():
+        return Finding("muscle", "note", f"Of muscle activity, {alone}.")
+    if is_much and own.beats_chance(alpha * _MUSCLE_STRICTER):
+        text = (
+            f"This score can be explained by muscle activity: {alone}, against {score.value:.1%} "
+            "for the decoder. A device would reward tensing up. Ask the person to keep jaw, face "
+            "and neck loose and not to move, and record again."
+        )
+        return Finding("muscle", "alarm", text)
+    if is_much and own.beats_chance(alpha):
+        text = f"Muscle activity may be a part of this score: {alone}, near the decoder."
+        return Finding("muscle", "caution", text)
+    return Finding("muscle", "passed", f"Muscle activity does not explain the score: {alone}.")
+
+
+def cue_finding(
+    real: list[Scores], occipital: list[Scores], channels: list[str], alpha: float = EYES_ALPHA
+) -> Finding:
+    """No alarm: the motor rhythms reach the back of the head too."""
+    score, own, is_much = _explains(real, occipital)
+    alone = f"the channels at the back of the head ({listing(channels, 8)}) alone reach {own}"
+    if not score.beats_chance():
+        return Finding("cue", "note", f"Of the cue, {alone}.")
+    if is_much and own.beats_chance(alpha):
+        is_all = own.value - own.chance >= _NEARLY_ALL * (score.value - score.chance)
+        text = (
+            f"Looking at the cue on the screen could explain {'' if is_all else 'much of '}this "
+            f"score: {alone}, against {score.value:.1%} for the decoder. Give the cues by sound or "
+            "at the screen's centre, or keep to the motor area with preprocess.channels."
+        )
+        return Finding("cue", "caution" if is_all else "note", text)
+    return Finding("cue", "passed", f"The cue does not explain the score: {alone}.")
 
 
 def permutation_p(real: list[Scores], shuffles: list[list[Scores]]) -> float:

@@ -68,14 +68,17 @@ def _seen_before(decoder: Decoder, trials: Trials) -> list[Finding]:
 
 
 def _from_training(decoder: Decoder) -> list[Finding]:
-    """A decoder that has learned the eyes scores well on a new day too."""
-    eyes = [own for own in decoder.metadata.get("findings", ()) if own["kind"] == "eyes"]
-    found = [Finding("eyes", own["level"], f"In training: {own['text']}") for own in eyes]
-    texts = {own["text"] for own in eyes}
+    """A decoder that has learned the eyes or the muscles scores well on a new day too."""
+    stored = decoder.metadata.get("findings", ())
+    kept = [own for own in stored if own["kind"] in ("eyes", "muscle", "cue")]
+    found = [Finding(own["kind"], own["level"], f"In training: {own['text']}") for own in kept]
+    texts, kinds = ({own[key] for own in kept} for key in ("text", "kind"))
     others = (text for text in decoder.metadata.get("warnings", ()) if text not in texts)
     found += [Finding("training", "note", f"In training: {text}") for text in others]
-    unchecked = "No control was run when the decoder was trained, so the eyes are not ruled out."
-    return found + [Finding("controls", "unchecked", unchecked)] * (not eyes)
+    if lacking := [kind for kind in ("eyes", "muscle") if kind not in kinds]:
+        text = f"When the decoder was trained, no control ran for {' or '.join(lacking)}."
+        found.append(Finding("controls", "unchecked", text))
+    return found
 
 
 def _of_the_classes(trials: Trials, answers: np.ndarray) -> list[Finding]:

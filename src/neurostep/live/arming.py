@@ -1,6 +1,5 @@
 """Which outputs may be armed, and for which movement."""
 
-import re
 from collections.abc import Sequence
 
 from neurostep.devices.guard import Wired
@@ -15,7 +14,7 @@ def wire(addresses: Sequence[str], classes: Sequence[str] | None) -> list[Wired]
     outputs, known, places = [], movements(classes or ()), set[str]()
     for address in addresses:
         switch, movement = make_switch(address)
-        place = re.sub(r",(class|baud|heartbeat)=[^,]*", "", address)
+        place = Wired(address, switch, movement).place
         if place in places:  # each would undo what the other says
             raise NeuroStepError(f"{place} is named twice. A device can follow one movement only.")
         places.add(place)

@@ -10,6 +10,7 @@ from neurostep.devices.guard import Guard
 from neurostep.devices.output import Line
 from neurostep.live.cues import Cues
 from neurostep.live.feed import Arrival, Feed
+from neurostep.live.latch import Latch
 from neurostep.live.tally import Tally
 from neurostep.runtime.decisions import Decider, Rule
 from neurostep.runtime.decoder import odd_channel_warning
@@ -20,6 +21,7 @@ from neurostep.runtime.stream import Answer, StreamDecoder, Window
 
 logger = logging.getLogger(__name__)
 MAX_DELAY = 0.5  # seconds; an older window or line gives way to a newer one
+_ARRIVAL = 0.25  # seconds for which the last pulses may still be on their way here
 _REPEAT_ADVICE = 30.0  # seconds
 
 
@@ -34,15 +36,18 @@ class Loop:
         listeners: Sequence[Callable[[Line], None]],
         is_guided: bool = False,
     ) -> None:
-        """`is_guided`: the markers are the studio's, and the tally counts as if uncued."""
+        """`is_guided`: the markers are the studio's."""
         self._is_guided = is_guided
         self.stream, self.cues, self.is_cued, self.guard = stream, cues, is_cued, guard
         self.decider = Decider(stream.decoder.classes, rule)
-        self.tally = Tally(stream.decoder.classes, rule, cues, is_paused=is_guided)
+        self.tally = Tally(stream.decoder.classes, rule, cues, is_guided=is_guided)
         self.counts = Counter[str]()  # windows: decoded, dropped, or their fault
         self._listeners, self._advised = listeners, dict[str, float]()
         self._is_behind = False
         self.recentring: Recentring | None = None
+        self.latch: Latch | None = None
+        self.latest: Answer | None = None
+        self._seen_on, self._stimulated_until = guard.last_on, -math.inf
 
     def run(self, feed: Feed, seconds: float = math.inf) -> None:
         try:
@@ -60,7 +65,7 @@ class Loop:
             return self.decide(Answer(None, stream.seconds, fault=fault))
         if chunk.after_gap or chunk.fault:  # now, and not at the next window
             self.decider.update(Answer(None, stream.seconds, fault="gap"))
-            self.guard.drive(None)
+            self.guard.drive(None, cause=chunk.fault or "gap")
         for sample, label, duration in chunk.markers:
             known, onset = len(self.cues.other_labels), stream.seconds + sample / rate
             is_trial = self.cues.add(onset, label, duration)
@@ -85,16 +90,37 @@ class Loop:
 
     def decide(self, answer: Answer, is_fresh: bool = True) -> None:
         allowed = self.cues.allowed(answer.time) if self.is_cued else None
+        self.latest = answer = answer._replace(is_stimulated=self._is_stimulated(answer))
+        if self.latch:
+            self.latch.follow(answer)
         is_trigger = self.decider.update(answer, allowed)
         if is_fresh or not self.decider.active:  # old signal can switch off, but never on
-            self.guard.drive(self.decider.active, lease=self.stream.step + MAX_DELAY)
-        self.tally.count(answer, None if self._is_guided else allowed)
+            self._drive(answer)
+        self.tally.count(answer, allowed)
         self.counts[answer.fault or "decoded"] += answer.onset is not None
         line = self.decider.report(answer, is_trigger)
         line |= {"armed": self.guard.is_armed, "clock": round(time.time(), 3)}
         for listener in self._listeners:
             listener(line)
         self._advise(answer)
+
+    def _is_stimulated(self, answer: Answer) -> bool:
+        """Whether a device was on during its window."""
+        if self.guard.last_on != self._seen_on:
+            self._seen_on, self._stimulated_until = self.guard.last_on, answer.time + _ARRIVAL
+        return answer.onset is not None and answer.onset < self._stimulated_until
+
+    def _drive(self, answer: Answer) -> None:
+        decider, guard = self.decider, self.guard
+        if movement := decider.active:
+            cause = f"decoder: {movement} at {decider.smoothed[movement]:.2f}"
+        else:
+            cause = answer.reason or "the trigger ended"
+        # Half the pause: the decider keeps all of it, in signal that comes with jitter.
+        guard.drive(movement, self.stream.step + MAX_DELAY, cause, decider.rule.refractory / 2)
+        if guard.is_armed and not self._is_guided and (refusal := guard.refusal()):
+            guard.disarm()
+            logger.warning("Warning: %s The outputs stay off.", refusal)
 
     def _answer(self, window: Window) -> Answer:
         if self.recentring and self.recentring.matrix is None:
@@ -105,7 +131,7 @@ class Loop:
             return self.stream.answer(window._replace(fault="no_server"))
 
     def _advise(self, answer: Answer) -> None:
-        if not (answer.fault or answer.channels):
+        if not answer.reason or (answer.fault == "muscle" and answer.is_stimulated):
             return
         kind, now = answer.fault or "odd", time.monotonic()
         if now - self._advised.get(kind, -math.inf) < _REPEAT_ADVICE:

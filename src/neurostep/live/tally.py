@@ -14,7 +14,8 @@ ABANDONED = "BAD_abandoned"
 
 @dataclass
 class _Score:
-    decider: Decider
+    decider: Decider  # as a device follows it
+    ungated: Decider  # as if there were no cues, which would hide false triggers
     delays: list[float] = field(default_factory=list)
     wrong: int = 0
     false: int = 0
@@ -23,15 +24,16 @@ class _Score:
 
 class Tally:
     def __init__(
-        self, classes: tuple[str, ...], rule: Rule, cues: Cues, is_paused: bool = False
+        self, classes: tuple[str, ...], rule: Rule, cues: Cues, is_guided: bool = False
     ) -> None:
-        self._rule, self._cues = rule, cues
+        """`is_guided`: it begins paused, and counts wrong and false triggers without the cues."""
+        self._rule, self._cues, self._is_guided = rule, cues, is_guided
         rules = (replace(rule, threshold=own) for own in sorted({*THRESHOLDS, rule.threshold}))
-        self._scores = [_Score(Decider(classes, own)) for own in rules]
+        self._scores = [_Score(Decider(classes, own), Decider(classes, own)) for own in rules]
         self._rest = 0.0
         self._left_out = set[int]()  # the trials' numbers
         self._time: float | None = None
-        self._is_paused, self._has_open_trial = is_paused, False
+        self._is_paused, self._has_open_trial = is_guided, False
 
     @property
     def trials(self) -> int:
@@ -45,7 +47,7 @@ class Tally:
 
     def leave_out_latest(self) -> None:
         """The latest trial is neither a hit nor a miss."""
-        if not (trial := self._cues.latest):
+        if not (trial := self._cues.latest) or self._cues.count in self._left_out:
             return
         self._left_out.add(self._cues.count)
         for score in self._scores:
@@ -60,14 +62,20 @@ class Tally:
         if trial is None and is_counted and self._time is not None:
             self._rest += answer.time - self._time
         self._time = answer.time
+        is_in_trial = trial and trial == self._cues.latest and answer.time <= trial.end
+        if self._is_guided and is_in_trial and answer.has_bad_electrode:  # no miss of the patient's
+            self.leave_out_latest()
         for score in self._scores:
-            if not score.decider.update(answer, allowed) or self._is_paused:
+            is_trigger = score.decider.update(answer, allowed)
+            free = score.ungated if self._is_guided else score.decider
+            is_free_trigger = free.update(answer) if self._is_guided else is_trigger
+            if self._is_paused:
                 continue
-            if trial is None:
-                score.false += 1
-            elif score.decider.active != trial.movement:
-                score.wrong += 1
-            elif not score.last_hit or score.last_hit.onset != trial.onset:
+            if is_free_trigger:
+                score.false += trial is None
+                score.wrong += trial is not None and free.active != trial.movement
+            is_hit = is_trigger and trial and score.decider.active == trial.movement
+            if is_hit and trial and not (score.last_hit and score.last_hit.onset == trial.onset):
                 score.delays.append(answer.time - trial.onset)
                 score.last_hit = trial
 

@@ -23,6 +23,11 @@ def p_value(p: float | None) -> str:
     return "-" if p is None else "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
+def control(key: str) -> str:
+    """The heading of its column."""
+    return {"frontal": "Eyes"}.get(key, key.capitalize())
+
+
 def render(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("neurostep.report"),
@@ -31,5 +36,5 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {f.__name__: f for f in (percent, interval, number, p_value)}
+    environment.filters |= {f.__name__: f for f in (percent, interval, number, p_value, control)}
     return environment.get_template(template).render(version=neurostep.__version__, **values)

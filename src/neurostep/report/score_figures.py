@@ -22,6 +22,7 @@ from neurostep.report.drawing import (
 _MOST_NAMED = 60
 _CONTROLS = {
     "frontal": ("Eyes alone", "^", VERMILION, 0.12),
+    "muscle": ("Muscle alone", "s", "#cc79a7", 0.24),
     "shuffled": ("Shuffled labels", "x", GREY, -0.12),
 }
 

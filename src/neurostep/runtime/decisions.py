@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.faults import OF_THE_LINK
 from neurostep.runtime.stream import Answer
 
 RESTING = frozenset({"rest", "resting", "none", "idle", "baseline", "relax", "nothing"})
 LONGEST_ON = 30.0  # seconds
+_NEVER_FROM_PULSES = ("gap", "off_skin", "flat", "missing", *OF_THE_LINK)
 _ROUNDING = 1e-6  # seconds
 
 
@@ -48,7 +50,8 @@ class Decider:
         self.active: str | None = None
         self._mean = self._even = np.full(len(classes), 1 / len(classes))
         self._leader: str | None = None
-        self._spent: str | None = None
+        self._spent: str | None = None  # must fall before it triggers again
+        self._last: str | None = None  # the latest trigger, if pulses may have ended it
         self._time: float | None = None
         self._leads_since = self._on_since = 0.0
         self._ready_at = -math.inf
@@ -60,6 +63,8 @@ class Decider:
     def update(self, answer: Answer, allowed: Collection[str] | None = None) -> bool:
         """Whether a trigger begins with this answer. Only `allowed` movements can, if given."""
         time, rule = answer.time, self.rule
+        if self._may_be_its_own_pulses(answer):
+            self._spent = self._last or self._spent
         leader = self._leading(answer)
         if allowed is not None and leader not in allowed:
             leader = None
@@ -73,24 +78,35 @@ class Decider:
                 # A decoder that is stuck on a class must let go before it triggers again.
                 self._spent = leader if leader == self.active else self._spent
                 self.active, self._ready_at = None, time + rule.refractory
+                self._last = None if answer.fault in _NEVER_FROM_PULSES else self._last
             return False
         is_due = time + _ROUNDING >= max(self._leads_since + rule.dwell, self._ready_at)
         if leader and is_due and leader != self._spent:
-            self.active, self._on_since = leader, time
+            self.active, self._last, self._on_since = leader, leader, time
         return self.active is not None
+
+    def _is_blind(self, answer: Answer) -> bool:
+        """A window with a stimulator's pulses in it can end a trigger, but begin none."""
+        return bool(answer.reason) or (answer.is_stimulated and not self.active)
+
+    def _may_be_its_own_pulses(self, answer: Answer) -> bool:
+        """If they have ended the trigger, it must not come back once they have left the window."""
+        if answer.is_stimulated:
+            return not self.active
+        return bool(self.active) and answer.fault == "muscle"
 
     def _has_let_go(self, answer: Answer, allowed: Collection[str] | None) -> bool:
         """A bad window shows nothing: on a poor link, each would let a stuck decoder go again."""
         if allowed is not None and self._spent not in allowed:
             return True
-        if answer.probabilities is None or answer.channels:
+        if answer.probabilities is None or self._is_blind(answer):
             return False
         own = answer.probabilities[self.classes.index(str(self._spent))]
         return bool(own < self.rule.threshold or own < answer.probabilities.max())
 
     def _leading(self, answer: Answer) -> str | None:
         """The movement whose smoothed probability is highest, and over the threshold."""
-        if answer.probabilities is None or answer.channels:
+        if answer.probabilities is None or self._is_blind(answer):
             self._mean, self._time = self._even, None
             return None
         elapsed = 0.0 if self._time is None else answer.time - self._time
@@ -111,6 +127,6 @@ class Decider:
             "active": self.active,
             "trigger": is_trigger,
         }
-        if answer.fault or answer.channels:
-            line |= {"reason": answer.fault or "odd_channels", "channels": answer.channels}
+        if self._is_blind(answer):
+            line |= {"reason": answer.reason or "stimulation", "channels": answer.channels}
         return line

@@ -11,8 +11,8 @@ from neurostep.runtime.errors import NeuroStepError, listing
 
 class Epoched(NamedTuple):
     windows: np.ndarray  # [trials, channels, samples], in uV
-    channels: list[str]  # those of EEG and EOG
-    kinds: list[str]  # eeg, eog or bad
+    channels: list[str]  # those of EEG, EOG and EMG
+    kinds: list[str]  # eeg, eog, other or bad
     sampling_rate: float  # Hz
     start: float  # seconds from the event to the first sample
     band: tuple[float, float]  # Hz, that filters have left
@@ -64,9 +64,9 @@ def unpack(epochs: Any) -> Epoched:
     rows = [
         row
         for row, kind in enumerate(types)
-        if kind == "eeg" or (kind == "eog" and names[row] not in bad)
+        if kind == "eeg" or (kind in ("eog", "emg") and names[row] not in bad)
     ]
-    kinds = ["bad" if names[row] in bad else types[row] for row in rows]
+    kinds = ["bad" if names[row] in bad else types[row].replace("emg", "other") for row in rows]
     if "eeg" not in kinds:
         raise NeuroStepError(
             "The epochs have no good channel of the type eeg. Name them with set_channel_types."

@@ -7,9 +7,11 @@ import numpy as np
 from neurostep.runtime.units import amplitudes, is_plausible
 
 Fault = Literal[
-    "gap", "off_skin", "missing", "flat", "clipped", "implausible",
+    "gap", "off_skin", "missing", "flat", "clipped", "implausible", "muscle",
     "stalled", "disconnected", "no_server", "recentring",
 ]  # fmt: skip
+OF_ELECTRODES = ("off_skin", "missing", "flat", "clipped", "implausible")
+OF_THE_LINK = ("stalled", "disconnected", "no_server")
 ADVICE: dict[Fault, str] = {
     "gap": "Samples were lost. Check the cable, or move the headset nearer to its receiver.",
     "off_skin": "The headset reports poor contact. Seat the electrode and the ear clip.",
@@ -17,6 +19,8 @@ ADVICE: dict[Fault, str] = {
     "flat": "The signal is flat. Check the electrodes and the amplifier.",
     "clipped": "The signal is at the amplifier's limit. Check the electrodes and the reference.",
     "implausible": "The signal is far too large or too small for EEG. Check its unit.",
+    "muscle": "Muscles or a stimulator drown the EEG. Say: 'Let your jaw hang loose, and "
+    "relax your face and neck.'",
     "stalled": "No samples are arriving. Check the headset's battery and link.",
     "disconnected": "The source is gone. Plug it in again.",
     "recentring": "The decoder is being re-centred. Sit still, with the eyes open.",

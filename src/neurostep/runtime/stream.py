@@ -9,7 +9,8 @@ import numpy as np
 from neurostep.runtime.channels import match_channels
 from neurostep.runtime.decoder import Decoder
 from neurostep.runtime.errors import NeuroStepError
-from neurostep.runtime.faults import Fault, voltage_fault
+from neurostep.runtime.faults import OF_ELECTRODES, Fault, voltage_fault
+from neurostep.runtime.muscle import tense_channels
 from neurostep.runtime.units import HEADSET_UNITS, MICROVOLTS
 from neurostep.runtime.windows import step_starts
 
@@ -42,6 +43,19 @@ class Answer(NamedTuple):
     probabilities: np.ndarray | None = None  # [classes]; None is no decision
     fault: Fault | None = None
     channels: tuple[str, ...] = ()  # those at fault, or with probabilities the odd ones
+    is_stimulated: bool = False  # a device was on during the window
+
+    @property
+    def reason(self) -> str | None:
+        """Why it cannot trigger."""
+        return self.fault or ("odd_channels" if self.channels else None)
+
+    @property
+    def has_bad_electrode(self) -> bool:
+        """A stimulator can clip a channel or make it loud, but not silence it."""
+        if self.reason in ("clipped", "implausible", "odd_channels"):
+            return not self.is_stimulated
+        return self.fault in OF_ELECTRODES
 
 
 def check_rate(rate: float) -> None:
@@ -138,6 +152,11 @@ class StreamDecoder:
         if (huge := np.abs(signal).max(axis=1) > 1e9).any():  # its square would overflow the graph
             return "implausible", huge
         if self.decoder.unit == MICROVOLTS:
-            return voltage_fault(signal, self.layout.sampling_rate, self.decoder.live_channels)
+            rate, known = self.layout.sampling_rate, self.decoder.metadata.get("muscle")
+            if (found := voltage_fault(signal, rate, self.decoder.live_channels)) or not known:
+                return found
+            return (
+                ("muscle", tense) if (tense := tense_channels(signal, rate, known)).any() else None
+            )
         is_frozen = signal.shape[1] > 2 and not np.ptp(signal, axis=1).any()
         return ("flat", absent) if is_frozen else None

@@ -1,6 +1,7 @@
 """One therapist's visit: what the page can ask for, and what it is shown."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ from neurostep.live.arming import check_arming
 from neurostep.live.cues import Cues
 from neurostep.live.feed import Feed
 from neurostep.live.loop import Loop
-from neurostep.live.sources import feed_from
+from neurostep.live.sources import feed_from, is_replay
+from neurostep.runtime.channels import standard_names
 from neurostep.runtime.decisions import LONGEST_ON, Rule, movements
 from neurostep.runtime.decoder import load_decoder
-from neurostep.runtime.errors import NeuroStepError, unknown_name
+from neurostep.runtime.errors import NeuroStepError, listing, unknown_name
 from neurostep.runtime.faults import ADVICE
 from neurostep.runtime.stream import StreamDecoder
 from neurostep.runtime.units import HEADSET_UNITS
@@ -30,6 +32,7 @@ from neurostep.studio.simulated import SimulatedPatient
 from neurostep.studio.training import Training
 
 SIMULATED = "simulated"
+_ODD = "The signal is far weaker or stronger than in training. Check the electrode."
 _LOWEST_RATE = 64.0  # Hz, for rhythms up to 30 Hz
 
 
@@ -39,6 +42,7 @@ class Setup:
     protocol_folders: tuple[Path, ...]
     base: Path | None = None
     allow_simulated: bool = False
+    reference: Sequence[str] = ()  # channels that are flat by nature
 
 
 class Controller:
@@ -52,6 +56,7 @@ class Controller:
         self.training: Training | None = None
         self.protocols, self._problems = find_protocols(setup.protocol_folders)
         self._decision: Line | None = None
+        self._dose_before = 0
         self._lock, self._connecting = threading.RLock(), threading.Lock()
 
     def overview(self) -> dict[str, Any]:
@@ -96,6 +101,7 @@ class Controller:
             "training": training and training.progress(),
             "decision": self._decision,
             "armed": self.guard.is_armed,
+            "dose": {"count": self.guard.dose.count, "seconds": round(self.guard.dose.seconds)},
             "on": on if (on := self.guard.on) and self._reaches_output(on) else None,
         }
 
@@ -112,7 +118,10 @@ class Controller:
             )
             signal = Acquisition(feed, self._watch, check=_check_layout)
             try:
-                visit = visits.Visit(self.setup.folder, code, feed.layout.simulated)
+                visit = visits.Visit(
+                    self.setup.folder, code, feed.layout.simulated, is_replay(source)
+                )
+                self.guard.begin_session(f"sub-{code}/ses-{visit.session}")
             except BaseException:
                 signal.close()
                 raise
@@ -150,7 +159,7 @@ class Controller:
             signal.loop = Loop(
                 stream, rule, Cues(decoder), True, self.guard, [self._decided], is_guided=True
             )
-            self.guard.max_on = rule.max_on
+            self.guard.max_on, self._dose_before = rule.max_on, self.guard.dose.count
 
     def steps(self) -> list[dict[str, Any]]:
         return [step.model_dump() for step in self.playback.steps] if self.playback else []
@@ -159,7 +168,7 @@ class Controller:
         with self._lock:
             if not self.playback:
                 raise NeuroStepError("Nothing is under way. Choose a protocol.")
-            if trouble := self._trouble():
+            if trouble := self._trouble(is_arming=arm):
                 raise NeuroStepError(trouble)
             if arm:
                 self._check_arming()
@@ -178,9 +187,9 @@ class Controller:
                 self.playback.beat()
 
     def halt(self, reason: str = "Stopped.") -> None:
-        self.guard.disarm()
+        self.guard.disarm(reason)
         with self._lock:
-            self.guard.disarm()  # `play` may have been under way
+            self.guard.disarm(reason)  # `play` may have been under way
             if self.playback:
                 self.playback.pause(reason)
 
@@ -192,7 +201,8 @@ class Controller:
                 return
             loop, signal.loop = signal.loop, None
             if loop and loop.tally.trials:
-                self.visit.facts["feedback"].append(loop.tally.summary())
+                given = {"stimulations": self.guard.dose.count - self._dose_before}
+                self.visit.facts["feedback"].append(loop.tally.summary() | given)
                 self.visit.save()
         signal.end_recording()
 
@@ -233,6 +243,8 @@ class Controller:
         visit, signal = self._connected()
         if not self.guard.outputs:
             raise NeuroStepError("No device is attached. Start the studio with --output.")
+        if trouble := self._device_trouble():
+            raise NeuroStepError(trouble)
         if visit.facts["simulated"] and not self.setup.allow_simulated:
             raise NeuroStepError(
                 "A simulated patient cannot arm a device, unless the studio is started with "
@@ -263,14 +275,43 @@ class Controller:
     def _reaches_output(self, movement: str) -> bool:
         return any(output.movement in (None, movement) for output in self.guard.outputs)
 
-    def _trouble(self) -> str | None:
-        signal = self.signal
-        return (signal and (signal.failure or (signal.fault and ADVICE[signal.fault]))) or None
+    def _trouble(self, is_arming: bool = False) -> str | None:
+        if not (signal := self.signal):
+            return None
+        lost = signal.failure or (signal.fault and ADVICE[signal.fault])
+        return lost or self._electrode_trouble(signal, is_arming or self.guard.is_armed)
+
+    def _electrode_trouble(self, signal: Acquisition, is_armed: bool) -> str | None:
+        """A plain recording can do without one electrode. A device and a decoder cannot."""
+        if not (playback := self.playback):
+            return None
+        dead, answer = signal.monitor.dead_channels(), signal.loop and signal.loop.latest
+        if len(dead) == len(signal.monitor.channels):
+            return "No electrode has a signal. Check the headset, its reference and its ground."
+        if answer and answer.has_bad_electrode:
+            where = f"{listing(answer.channels, 6)}: " * bool(answer.channels)
+            return where + (ADVICE[answer.fault] if answer.fault else _ODD)
+        exempt = {name.casefold() for name in standard_names(self.setup.reference)}
+        if (
+            is_armed
+            and playback.stimulates
+            and (dead := [n for n in dead if n.casefold() not in exempt])
+        ):
+            return f"{listing(dead, 6)}: {ADVICE['flat']}"
+        return None
+
+    def _device_trouble(self) -> str | None:
+        if lost := self.guard.lost_outputs():
+            return f"{listing(lost)} does not answer. Check its cable and its power."
+        return self.guard.refusal()
 
     def _watch(self, has_lost_samples: bool) -> None:
         if playback := self.playback:
             silence = playback.watch(has_lost_samples)
-            if not playback.paused and (reason := self._trouble() or silence):
+            if playback.paused:
+                return
+            device = self._device_trouble() if self.guard.is_armed else None
+            if reason := self._trouble() or silence or device:
                 self.halt(reason)
 
     def _announce(self, label: str, when: float) -> None:
@@ -279,7 +320,9 @@ class Controller:
 
     def _decided(self, line: Line) -> None:
         loop = self.signal and self.signal.loop
-        self._decision = line | {"smoothed": loop.decider.smoothed} if loop else None
+        if loop and loop.latest:
+            more = {"smoothed": loop.decider.smoothed, "is_stimulated": loop.latest.is_stimulated}
+            self._decision = line | more
 
 
 def _check_layout(feed: Feed) -> None:

@@ -7,22 +7,26 @@ from scipy.signal import butter, sosfiltfilt
 
 from neurostep.data.formats.kinds import channel_kinds, is_near_eyes
 from neurostep.data.ica import scalp_info
-from neurostep.data.quality import signal_quality
+from neurostep.data.quality import FLAT_MICROVOLTS, signal_quality
 from neurostep.data.recording import Recording
 from neurostep.devices.source import Chunk
 from neurostep.runtime.channels import POSITIONED
 from neurostep.runtime.errors import listing
 from neurostep.runtime.faults import ADVICE
+from neurostep.runtime.muscle import muscle_powers
 from neurostep.runtime.stream import Layout
 from neurostep.runtime.units import amplitudes, is_plausible, microvolts_per
 
 SECONDS, _JUDGED_SECONDS = 4, 2
 _DRAWN_RATE = 100  # Hz, about
 _LOUD_HUM = 20.0  # uV RMS
+_TENSE = 12.0  # uV RMS above the rhythms
 _ADVICE = {
     "flat": "no signal. Check that the lead is plugged in",
     "clipped": "at the amplifier's limit. Re-seat it, and check the reference and the ground",
-    "noisy": "noisy. Part the hair, add gel, and ask the patient to relax jaw and face",
+    "muscle": "muscle tension. Say: 'Let your jaw hang loose, with the teeth apart. Drop your "
+    "shoulders, and smooth your forehead.' A headrest helps",
+    "noisy": "noisy. Part the hair, and add gel",
     "hum": "mains hum. Add gel, and move power cables and chargers away",
 }
 
@@ -64,6 +68,15 @@ class Monitor:
         last = self._signal[None, :, -round(self._rate / 2) :]
         return bool(last.size and is_plausible(amplitudes(last))[0])
 
+    def dead_channels(self) -> list[str]:
+        """Those that are flat, or have no values, in the last quarter of a second."""
+        count = max(16, round(self._rate / 4))
+        if (last := self._signal[:, -count:]).shape[1] < count:
+            return []
+        with np.errstate(invalid="ignore"):
+            is_live = np.ptp(last, axis=1) > FLAT_MICROVOLTS  # false for NaN too
+        return [name for name, own in zip(self.channels, is_live, strict=True) if not own]
+
     def look(self) -> dict[str, Any]:
         signal = np.nan_to_num(self._signal, posinf=0, neginf=0).clip(-1e9, 1e9)
         states, traces = dict.fromkeys(self.channels, "unknown"), signal[:, :0]
@@ -86,9 +99,18 @@ class Monitor:
         quality = signal_quality(Recording(signal, tuple(self.channels), kinds, self._rate))
         mains = quality["mains"]
         quality["hum"] = mains["channels"] if mains and mains["amplitude"] > _LOUD_HUM else []
+        quality["muscle"] = self._tense(signal)
         return {
             name: next((s for s in _ADVICE if name in quality[s]), "good") for name in self.channels
         }
+
+    def _tense(self, signal: np.ndarray) -> list[str]:
+        """A muscle shows on several electrodes, and a poor contact on one."""
+        if not (powers := muscle_powers(signal, self._rate)).size:
+            return []
+        sizes = np.sqrt(np.quantile(powers, 0.75, axis=1))  # for half a second, unlike a blink
+        names = [name for name, size in zip(self.channels, sizes, strict=True) if size > _TENSE]
+        return names if len(names) >= min(2, len(self.channels)) else []
 
     def _advice(self, states: dict[str, str]) -> list[str]:
         found = {state: [name for name in states if states[name] == state] for state in _ADVICE}

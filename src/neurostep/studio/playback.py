@@ -15,6 +15,7 @@ from neurostep.studio.visits import Visit
 
 LEASE = 0.7  # seconds for which one word from the page keeps a stimulation on
 SILENCE = 2.5  # seconds without one, after which the protocol pauses
+_JITTER = 0.05  # seconds by which drawing may shorten a rest
 _IDLE = 300.0  # seconds of pause after which the file is closed
 
 
@@ -34,14 +35,19 @@ class Playback:
         self.paused: str | None = "Not begun."
         self._shown: Step | None = None
         self._shown_at = self._heard_at = self._ready_at = 0.0
-        self._block, self._may_stimulate = 0, False
+        self._block, self._may_stimulate, self._has_asked = 0, False, False
+        self.stimulates = any(step.stimulate for step in steps)
+
+    @property
+    def may_drive(self) -> bool:
+        return self.stimulates or self._signal.loop is not None
 
     def resume(self) -> float:
         """Returns the seconds that the page must wait, so that a pause shortens no rest."""
         self._heard_at, self.paused = time.monotonic(), None
         if not self._signal.is_recording:
             self._new_file()
-        return max(0.0, self._ready_at - self._heard_at)
+        return max(self._guard.rest_left * self.may_drive, self._ready_at - self._heard_at, 0.0)
 
     def shown(self, index: int, when: float) -> None:
         """Step `index` reached the screen at the time.monotonic() `when`."""
@@ -54,6 +60,7 @@ class Playback:
             self._visit.count_trial(self.task, before.cue)
         step = self._shown = self.steps[index]
         self.next, self._shown_at, self._may_stimulate = index + 1, when, step.stimulate
+        self._has_asked = False
         if step.block != self._block:
             self._block = step.block
             self._new_file()
@@ -71,14 +78,20 @@ class Playback:
             return
         left = self._shown_at + (step.seconds or 0) - self._heard_at if step else 0
         self._may_stimulate &= left > 0 and self._signal.monitor.is_eeg
-        self._guard.drive(step.cue if step and self._may_stimulate else None, min(LEASE, left))
+        self._may_stimulate &= not self._has_asked or bool(self._guard.on)  # once in a phase
+        if step and self._may_stimulate and not self._guard.rest_left:
+            self._has_asked = True
+            cause = f"protocol {self.task}: {step.name}"
+            self._guard.drive(step.cue, min(LEASE, left), cause, max(0.0, step.rest - _JITTER))
+        else:
+            self._guard.drive(None, cause="the phase ended")
 
     def watch(self, has_lost_samples: bool) -> str | None:
         """The reason to pause, if there is one."""
         silence = time.monotonic() - self._heard_at
         if has_lost_samples:
             self._may_stimulate = False
-            self._guard.drive(None)
+            self._guard.drive(None, cause="gap")
         if self.paused and silence > _IDLE:
             self._signal.record(None)
         return "The page stopped drawing." if silence > SILENCE and not self.paused else None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -47,6 +48,7 @@ class Step(Phase):
     block: int = 0
     trial: int | None = None  # counted over all blocks
     cue: str | None = None
+    rest: float = 0.0  # seconds from the end of its stimulation to the next
 
 
 class Protocol(BaseModel):
@@ -91,6 +93,11 @@ class Protocol(BaseModel):
         is_calm = any(p.show in ("nothing", "cross") and (p.seconds or 0) >= needed for p in after)
         return is_calm and movements(self.classes) == self.classes
 
+    def _rest_after(self, place: int) -> float:
+        """Round to the next trial, if need be."""
+        later = dropwhile(lambda phase: phase.stimulate, self.trial[place:] + self.trial)
+        return sum(own.seconds or 0 for own in takewhile(lambda phase: not phase.stimulate, later))
+
     def steps(self, rng: np.random.Generator, blocks: int, trials: int) -> list[Step]:
         steps = [Step(name="ready", seconds=2, text="Get ready")]
         steps += [Step(**phase.model_dump()) for phase in self.opening]
@@ -105,9 +112,10 @@ class Protocol(BaseModel):
             steps += [Step(**phase.model_dump(), block=block) for phase in self.before_block]
             order = balanced_order(self.classes, trials, rng, block * trials)
             for number, cue in enumerate(order, block * trials):
-                for phase in self.trial:
+                for place, phase in enumerate(self.trial):
                     own: dict[str, Any] = phase.model_dump() | {
-                        "stimulate": phase.stimulate and bool(movements([cue]))
+                        "stimulate": phase.stimulate and bool(movements([cue])),
+                        "rest": self._rest_after(place) if phase.stimulate else 0.0,
                     }
                     steps.append(Step(**own, block=block, trial=number, cue=cue))
         return [*steps, Step(name="end", seconds=1, text="Done", block=blocks - 1)]

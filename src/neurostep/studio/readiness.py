@@ -6,20 +6,18 @@ import numpy as np
 
 from neurostep.runtime.decisions import movements
 from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.usability import needed_score
 from neurostep.studio.protocols import Protocol
-
-_LEAD = 0.4  # of the way from guessing to certainty: 70% with two classes
 
 
 def _recall(confusion: np.ndarray) -> tuple[float, float]:
     """The mean over classes, and what is needed of it."""
-    chance = 1 / len(confusion)
     shares = confusion.diagonal() / confusion.sum(axis=1).clip(1)
-    return float(shares.mean()), chance + _LEAD * (1 - chance)
+    return float(shares.mean()), needed_score(len(confusion))
 
 
 def outcome(metrics: dict[str, Any]) -> dict[str, Any]:
-    """`kind` is usable, not_yet or eyes."""
+    """`kind` is usable, not_yet, muscle or eyes."""
     findings, classes, confusion = (
         metrics["findings"],
         metrics["classes"],
@@ -32,7 +30,13 @@ def outcome(metrics: dict[str, Any]) -> dict[str, Any]:
     is_luck = not any(own["kind"] == "chance" and own["level"] == "passed" for own in findings)
     right = f"it is right in {score:.0%} of the trials it was not trained on"
     kind, sentence = "not_yet", f"Not yet: {right}, and {needed:.0%} is needed. Record more trials."
-    if "eyes" in alarms:
+    if "muscle" in alarms:  # first, since a clench reaches the channels near the eyes too
+        kind = "muscle"
+        sentence = (
+            "Not usable: muscle activity explains the score. Say: 'Only imagine the movement, and "
+            "keep your jaw loose.' Then record again."
+        )
+    elif "eyes" in alarms:
         kind = "eyes"
         sentence = "Explained by eye movements. Record again, with the eyes still on the centre."
     elif alarms:

@@ -30,14 +30,15 @@ def checked_code(root: Path, typed: str) -> str:
 class Visit:
     """One patient on one day. Begun again that day, it goes on where it was."""
 
-    def __init__(self, root: Path, code: str, simulated: bool) -> None:
+    def __init__(self, root: Path, code: str, simulated: bool, is_replay: bool = False) -> None:
         self.code, self.bids, today = code, root / "bids", date.today()
-        self.session = f"{today:%Y%m%d}" + "simulated" * simulated
+        self.session = f"{today:%Y%m%d}" + "simulated" * simulated + "replay" * is_replay
         self.folder = root / "visits" / f"sub-{code}" / f"ses-{self.session}"
         self.recordings = self.bids / f"sub-{code}" / f"ses-{self.session}"
         self._file = self.folder / "visit.json"
         self.facts: dict[str, Any] = {"format_version": FORMAT_VERSION, "date": today.isoformat()}
         self.facts |= {"simulated": simulated, "trials": {}, "training": None, "feedback": []}
+        self.facts["replay"] = is_replay
         if self._file.exists():
             self.facts |= read_document(self._file)
         self.earlier = [
@@ -65,9 +66,13 @@ class Visit:
         write_text(self._file, json.dumps(self.facts, indent=2) + "\n")
 
     def history(self) -> list[dict[str, Any]]:
-        """This visit last. Simulated visits and real ones are never shown together."""
-        alike = [own for own in self.earlier if own["simulated"] == self.facts["simulated"]]
+        """This visit last. Real visits, simulated ones and replays are never shown together."""
+        alike = [own for own in self.earlier if _kind(own) == _kind(self.facts)]
         return [_summary(own) for own in [*alike, self.facts]]
+
+
+def _kind(facts: dict[str, Any]) -> tuple[bool, bool]:
+    return facts["simulated"], facts.get("replay", False)
 
 
 def _summary(facts: dict[str, Any]) -> dict[str, Any]:

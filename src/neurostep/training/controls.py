@@ -6,13 +6,16 @@ import numpy as np
 
 from neurostep.config.schema import Config
 from neurostep.data.formats.kinds import is_near_eyes
-from neurostep.data.trials import Trials, unshared_note
+from neurostep.data.trials import unshared_note
 from neurostep.evaluation.assessment import NO_CONTROLS, Evidence
 from neurostep.evaluation.controls import Scores
 from neurostep.evaluation.findings import Finding
+from neurostep.evaluation.muscle import muscle_answers
+from neurostep.evaluation.scores import HeldOut, person_scores
 from neurostep.runtime.errors import NeuroStepError, listing
 from neurostep.runtime.units import MICROVOLTS
 from neurostep.training.cross_validation import LEARNING_SHARES, CrossValidation
+from neurostep.training.subjects import Subjects
 from neurostep.training.tasks import Part
 
 Scorer = Callable[[Part], dict[str, Scores]]  # by person; raises the error of a fit that failed
@@ -26,9 +29,18 @@ def _eyes_unchecked(reason: object) -> Finding:
     return Finding("eyes", "unchecked", f"Eye movements are not ruled out. {reason}")
 
 
+def _muscle_control(real: CrossValidation, subjects: Subjects) -> HeldOut:
+    """It needs no task: its classifier has one feature for each channel."""
+    control = real
+    if real.trials.emg_channels:
+        if not (wider := real.on_other(subjects.with_emg(real.trials))):
+            raise NeuroStepError("The EMG channels are missing in most trials.")
+        control = wider
+    return control.held_out(muscle_answers(control.trials, control.splits))
+
+
 class Controls:
-    def __init__(self, real: CrossValidation, eyes: Callable[[], Trials], config: Config) -> None:
-        """`eyes` reads the same people's channels near the eyes."""
+    def __init__(self, real: CrossValidation, subjects: Subjects, config: Config) -> None:
         self.real, self.findings = real, list[Finding]()
         count = max(config.permutations, config.controls)
         self.shuffles = [Part("shuffled", number) for number in range(count)]
@@ -38,21 +50,32 @@ class Controls:
             self.findings.append(Finding("eyes", "caution", _ALL_FRONTAL))
         elif config.controls:
             try:
-                self.frontal = real.on_channels_of(eyes())
+                self.frontal = real.on_channels_of(subjects.near_eyes(real.trials))
             except NeuroStepError as error:
                 self.findings.append(_eyes_unchecked(error))
         elif count:
             self.findings.append(_eyes_unchecked("controls=false turned that control off."))
         self.findings += [NO_CONTROLS] * (not count)
+        self.occipital = real.on_occipital_channels() if config.controls else None
+        self.muscle: HeldOut | None = None
+        try:
+            self.muscle = _muscle_control(real, subjects) if config.controls else None
+        except NeuroStepError as error:
+            self.findings.append(
+                Finding("muscle", "unchecked", f"Muscle activity is not ruled out. {error}")
+            )
 
     def parts(self) -> dict[Part, CrossValidation]:
         """Each with the validation from which it is made."""
-        frontal = {Part("frontal"): self.frontal} if self.frontal else {}
-        return frontal | dict.fromkeys(self.shuffles + self.smaller, self.real)
+        others = {Part("frontal"): self.frontal, Part("occipital"): self.occipital}
+        there = {part: own for part, own in others.items() if own}
+        return there | dict.fromkeys(self.shuffles + self.smaller, self.real)
 
     def conclude(self, scorer: Scorer, people: dict[str, Evidence]) -> list[Finding]:
         """Adds to the evidence on `people`, and returns what could not be checked."""
-        steps = (self._shuffled, self._frontal, self._learning_curve)
+        for name, person in people.items():
+            person.muscle = person_scores(self.muscle.of(name)) if self.muscle else None
+        steps = (self._shuffled, self._frontal, self._occipital, self._learning_curve)
         return [*self.findings, *(found for step in steps for found in step(scorer, people))]
 
     def _shuffled(self, scorer: Scorer, people: dict[str, Evidence]) -> list[Finding]:
@@ -86,6 +109,17 @@ class Controls:
             )
             found.append(Finding("stand_in", "note", text))
         return found
+
+    def _occipital(self, scorer: Scorer, people: dict[str, Evidence]) -> list[Finding]:
+        if not (control := self.occipital):
+            return []
+        try:
+            scores = scorer(Part("occipital"))
+        except NeuroStepError as error:
+            return [Finding("cue", "unchecked", f"Looking at the cue is not ruled out. {error}")]
+        for name, own in scores.items():
+            people[name].occipital, people[name].occipital_channels = own, control.trials.channels
+        return []
 
     def _learning_curve(self, scorer: Scorer, people: dict[str, Evidence]) -> list[Finding]:
         try:

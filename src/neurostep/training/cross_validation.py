@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from neurostep.config.schema import Config
+from neurostep.data.formats.kinds import is_occipital
 from neurostep.data.trials import Trials
 from neurostep.evaluation.blocks import block_numbers
 from neurostep.evaluation.controls import shuffled_labels
@@ -99,26 +100,44 @@ class CrossValidation:
                 return control
         raise NeuroStepError("Shuffling leaves too few trials of some class to train on.")
 
-    def on_channels_of(self, eyes: Trials) -> "CrossValidation":
-        """The same trials and splits, as far as `eyes` has them.
+    def on_other(self, trials: Trials) -> "CrossValidation | None":
+        """The same trials and splits, as far as `trials` has them. None if it has too few.
 
         A reference or an ICA would bring in the other channels, so there is neither.
         """
-        row = {key: index for index, key in enumerate(eyes.identities())}
+        row = {identity: index for index, identity in enumerate(trials.identities())}
         rows = np.array([row.get(key, -1) for key in self.trials.identities()])
         there = rows >= 0
         splits = [Split(a[there], b[there]) for a, b in self.splits if b[there].any()]
-        plain = replace(self.preprocess, channels=None, reference=None, ica=False, outliers=None)
         control = replace(
             self,
-            trials=eyes.take(rows[there]),
+            trials=trials.take(rows[there]),
             blocks=self.blocks[there],
             splits=splits,
-            preprocess=plain,
-            base=self.base if self.base and self.base.overlaps(eyes.channels) else None,
+            preprocess=replace(
+                self.preprocess, channels=None, reference=None, ica=False, outliers=None
+            ),
+            base=self.base if self.base and self.base.overlaps(trials.channels) else None,
         )
-        if there.mean() < 0.5 or not control.can_train() or not splits:
+        return control if there.mean() >= 0.5 and splits and control.can_train() else None
+
+    def on_occipital_channels(self) -> "CrossValidation | None":
+        """With a linear decoder, which costs next to nothing. None if there are none."""
+        trials = self.trials
+        if not (rows := [row for row, name in enumerate(trials.channels) if is_occipital(name)]):
+            return None
+        from neurostep.models.ts_lr import TsLr
+
+        windows = trials.windows[:, rows]
+        is_live = np.ptp(windows, axis=2).any(axis=1)
+        channels = tuple(trials.channels[row] for row in rows)
+        control = self.on_other(replace(trials, windows=windows, channels=channels).take(is_live))
+        return control and replace(control, model=TsLr(), base=None)
+
+    def on_channels_of(self, eyes: Trials) -> "CrossValidation":
+        if not (control := self.on_other(eyes)):
             raise NeuroStepError("The channels near the eyes are flat or missing in most trials.")
+        plain = control.preprocess
         try:
             clone(self.model).set_params(signal=Preprocessor(plain, control.trials).output).check()
         except NeuroStepError:  # a scalp grid has no place for an EOG channel

@@ -1,7 +1,6 @@
 """One decoder: the fits that it needs, and what is made of their outcomes."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +24,7 @@ from neurostep.training.cross_validation import CrossValidation
 from neurostep.training.metadata import run_metadata
 from neurostep.training.pretrained import base_findings
 from neurostep.training.run_folder import RunFolder
+from neurostep.training.subjects import Subjects
 from neurostep.training.task_store import digest_of
 from neurostep.training.tasks import CHECKPOINT, DECODER, LOGS, Outcome, Part, Task
 from neurostep.training.usage import mean_occlusion
@@ -48,12 +48,10 @@ class JobResult:
 class Job:
     """Scored on held-out folds, checked by controls, and refitted on everything."""
 
-    def __init__(
-        self, name: str, trials: Trials, eyes: Callable[[], Trials], config: Config
-    ) -> None:
+    def __init__(self, name: str, trials: Trials, subjects: Subjects, config: Config) -> None:
         self.name, self.config = name, config
         self.real = CrossValidation.of(trials, config)
-        self.controls = Controls(self.real, eyes, config) if self.real.splits else None
+        self.controls = Controls(self.real, subjects, config) if self.real.splits else None
         self.parts = {REAL: self.real} | (self.controls.parts() if self.controls else {})
         logger = config.logger if config.logger in (None, "tensorboard") else "csv"
         self.tasks = [Task(FINAL, 0, config.figures, logger)]  # the longest comes first

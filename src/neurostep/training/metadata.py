@@ -7,9 +7,11 @@ import numpy as np
 
 import neurostep
 from neurostep.config.schema import Config
+from neurostep.data.formats.kinds import rows_far_from_eyes
 from neurostep.data.trials import Trials
 from neurostep.evaluation.findings import Finding, judgement
 from neurostep.evaluation.trained_on import training_marks
+from neurostep.runtime.muscle import calibrate_muscle, muscle_band
 from neurostep.runtime.units import MICROVOLTS
 from neurostep.runtime.windows import rhythm_amplitudes
 from neurostep.storage import installed_versions
@@ -40,6 +42,13 @@ def run_metadata(
     }
 
 
+def _muscle(windows: np.ndarray, trials: Trials) -> dict[str, Any] | None:
+    """None where the recordings had no room for it, whatever rate they were brought to."""
+    if not muscle_band(trials.recorded_rate):
+        return None
+    return calibrate_muscle(windows, trials.sampling_rate, rows_far_from_eyes(trials.channels))
+
+
 def decoder_metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
     """The part that is known where the fit is."""
     spread = trials.windows[:: -(-len(trials) // _MEASURED_WINDOWS)]
@@ -55,6 +64,7 @@ def decoder_metadata(trials: Trials, fitted: FittedDecoder) -> dict[str, Any]:
         "classes": list(trials.classes),
         "unit": trials.unit,
         "channel_amplitudes": usual.round(3).tolist() if trials.unit == MICROVOLTS else None,
+        "muscle": _muscle(spread, trials) if trials.unit == MICROVOLTS else None,
         "simulated": trials.simulated or bool(base and base.simulated),
         "model_channels": list(fitted.preprocessor.output.channels),
         "alignment": fitted.preprocessor.alignment,

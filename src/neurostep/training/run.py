@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from neurostep.config.schema import Config
@@ -33,7 +33,7 @@ class Run:
     def jobs(self) -> Iterator[Job]:
         for name, trials in self.subjects.groups():
             try:
-                yield Job(name, trials, partial(self.subjects.near_eyes, trials), self.config)
+                yield Job(name, trials, self.subjects, self.config)
             except NeuroStepError as error:
                 self.subjects.failed[name] = str(error)
 

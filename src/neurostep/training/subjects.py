@@ -10,7 +10,7 @@ from typing import Any
 from neurostep.config.schema import Config
 from neurostep.data.cutting import describe_counts
 from neurostep.data.download import DownloadError
-from neurostep.data.loading import cued_recordings, load_person
+from neurostep.data.loading import TrialSpec, cued_recordings, load_person
 from neurostep.data.pauses import REST, classes_of
 from neurostep.data.trials import Trials, join
 from neurostep.evaluation.copies import SharedRecordings
@@ -134,7 +134,14 @@ class Subjects:
             self.physiology[person] = rounded(facts)
 
     def near_eyes(self, trials: Trials) -> Trials:
-        spec = replace(self.spec, channels=None, also=(), missing="drop", near_eyes=True)
+        return self._read_again(trials, replace(self.spec, channels=None, also=(), near_eyes=True))
+
+    def with_emg(self, trials: Trials) -> Trials:
+        spec = replace(self.spec, channels=trials.channels, also=trials.emg_channels)
+        return self._read_again(trials, spec)
+
+    def _read_again(self, trials: Trials, spec: TrialSpec) -> Trials:
+        spec = replace(spec, missing="drop")
         parts, errors = [], []
         for name in dict.fromkeys(trials.subjects.tolist()):
             try:

@@ -31,7 +31,7 @@ _ANSWERED_WINDOWS = 32  # by which a decoder that gives one answer only is known
 class Part(NamedTuple):
     """An evaluation, or the final fit. `value` is a shuffle's number or a share of the trials."""
 
-    kind: Literal["real", "final", "shuffled", "frontal", "smaller"]
+    kind: Literal["real", "final", "shuffled", "frontal", "occipital", "smaller"]
     value: float = 0
 
     def of(self, validation: CrossValidation) -> CrossValidation:

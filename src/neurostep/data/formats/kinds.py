@@ -19,6 +19,7 @@ _TRIGGER = re.compile(
 )
 _EYES = re.compile(r"eog|^[hv]eo[lr]$", re.IGNORECASE)
 _FRONTAL = re.compile(r"Fp|AF(?!F)|F(7|8|9|10)")
+_OCCIPITAL = re.compile(r"O|PO|I[z\d]|(P(7|8|9|10)|T[56])$")
 _OTHER = re.compile(
     r"^(ecg|ekg|emg|gsr|eda|resp|temp|ppg|pulse|spo2|acc|gyro|aux|misc|battery|counter)",
     re.IGNORECASE,
@@ -35,6 +36,20 @@ def has_position(name: str) -> bool:
 
 def is_near_eyes(name: str) -> bool:
     return bool(_EYES.search(name) or (has_position(name) and _FRONTAL.match(name)))
+
+
+def rows_far_from_eyes(names: Sequence[str]) -> list[int]:
+    """Or all, if there are no others. A blink tenses the muscles around the eyes."""
+    rows = [row for row, name in enumerate(names) if not is_near_eyes(name)]
+    return rows or list(range(len(names)))
+
+
+def is_occipital(name: str) -> bool:
+    return has_position(name) and bool(_OCCIPITAL.match(name))
+
+
+def is_emg(name: str) -> bool:
+    return "emg" in name.casefold()
 
 
 def _is_bookkeeping(values: np.ndarray) -> bool:

@@ -2,7 +2,9 @@
 const REPLACED = 4000;
 const GONE = "The studio does not answer. Finished trials are saved. Start it again if it was closed.";
 const waiting = new Map();
-let socket, lastId = 0, soundings = [];
+const FROZEN = "The studio does not answer. A device switches off by itself after half a second without it: check that it has.";
+const SILENCE = 1500, LOOK_EVERY = 250; // ms
+let socket, lastId = 0, soundings = [], silentFor = 0;
 
 export const link = { state: null, lost: "Connecting…", onChange() {}, onOpen() {} };
 
@@ -37,6 +39,8 @@ export function connect() {
   };
   socket.onmessage = ({ data }) => {
     const { id, result, error, state } = JSON.parse(data);
+    silentFor = 0;
+    if (link.lost === FROZEN) link.lost = null;
     if (state) {
       link.state = state;
       link.onChange();
@@ -55,4 +59,11 @@ export function connect() {
   };
 }
 
+// Counted in ticks, so that a stall of this page is not taken for one of the studio.
+setInterval(() => {
+  if (link.lost || (silentFor += LOOK_EVERY) < SILENCE) return;
+  link.lost = FROZEN;
+  tell("halt", { reason: "The studio did not answer for a while." });
+  link.onChange();
+}, LOOK_EVERY);
 setInterval(() => sound().catch(() => {}), 500);

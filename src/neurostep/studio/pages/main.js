@@ -41,7 +41,7 @@ function showTraining({ visit, training }) {
     say($("doing"), `${training.doing}…`);
     $("working").lastElementChild.value = training.share;
   } else if (visit.training) {
-    say($("sentence"), visit.training.sentence + (visit.simulated ? " The patient is simulated." : ""));
+    say($("sentence"), visit.training.sentence + (visit.simulated ? " The patient is simulated." : visit.replay ? " The signal is a replay." : ""));
     $("sentence").className = `verdict ${visit.training.kind}`;
     list($("warnings"), visit.training.warnings);
     $("results").hidden = !visit.training.decoder;
@@ -49,12 +49,14 @@ function showTraining({ visit, training }) {
 }
 
 function show() {
-  const { visit, signal, armed, on } = link.state ?? {};
+  const { visit, signal, armed, on, dose } = link.state ?? {};
   banner($("trouble"), link.lost ?? signal?.trouble);
   showStage();
-  say($("who"), visit ? `Patient ${visit.patient}${visit.simulated ? " (simulated)" : ""}` : "");
+  say($("who"), visit ? `Patient ${visit.patient}${visit.simulated ? " (simulated)" : ""}${visit.replay ? " (replay)" : ""}` : "");
   const isArmed = armed && !link.lost;
-  say($("device"), overview.outputs.length ? `Device ${isArmed ? (on ? "ON" : "armed") : "off"}` : "");
+  const device = link.lost ? "not known" : isArmed ? (on ? "ON" : "armed") : "off";
+  say($("device"), overview.outputs.length ? `Device ${device}` : "");
+  say($("dose"), visit && dose.count ? `${counted(dose.count, "stimulation")}, ${dose.seconds} s` : "");
   $("device").classList.toggle("armed", Boolean(isArmed));
   if (!link.state || !screen) return;
   if (!isOpen(screen)) return go("patient");

@@ -41,7 +41,8 @@ export function showResults(visit) {
   banner($("tally"), last && `${counted(last.hits, "hit")} in ${counted(last.trials, "trial")}, and ${counted(last.false_triggers, "false trigger")}.`);
   banner($("tally-note"), last &&
     `The wrong limb triggered ${counted(last.wrong, "time")}. False triggers are those in ${Math.round(last.rest_seconds)} s of rest. ` +
-    "A device gets neither kind: it follows only the cued movement.");
+    "A device gets neither kind: it follows only the cued movement." +
+    (last.stimulations ? ` It was switched on ${counted(last.stimulations, "time")}.` : ""));
   redraw($("history"), visits, () => chart(visits));
   redraw($("visits"), visits, () => table(visits));
 }

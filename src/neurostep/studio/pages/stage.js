@@ -102,6 +102,8 @@ export function showStage() {
   const isOpen = Boolean(own.paused) && !isEnding;
   [$("paused").hidden, $("scene").hidden, $("pause").hidden] = [!isOpen, isOpen, isOpen];
   say($("count"), `${own.finished} of ${counted(own.total, "trial")} done`);
+  const { decision } = link.state;
+  say($("hint"), !own.paused && decision?.reason === "muscle" && !decision.is_stimulated ? "Relax your jaw and face" : "");
   if (!isOpen) return;
   const isNew = own.paused in TITLES, { outputs } = overview();
   say($("why"), TITLES[own.paused] ?? own.paused);

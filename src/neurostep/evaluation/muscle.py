@@ -1,0 +1,44 @@
+"""The muscle control: can the classes be told from the power above the motor rhythms?"""
+
+import numpy as np
+
+from neurostep.data.formats.kinds import rows_far_from_eyes
+from neurostep.data.trials import Trials
+from neurostep.evaluation.splits import Split
+from neurostep.models.blocks.lda import ShrunkLda
+from neurostep.runtime.errors import NeuroStepError
+from neurostep.runtime.muscle import LOWEST_RATE, muscle_band, muscle_powers, recorded_top
+from neurostep.runtime.units import MICROVOLTS
+
+_FLOOR = 1e-6  # uV², for a flat channel
+
+
+def muscle_features(trials: Trials) -> np.ndarray:
+    """`[trials, features]`: each channel's log power, and their mean, less each person's usual."""
+    if trials.unit != MICROVOLTS:
+        raise NeuroStepError("A headset's band powers do not show it.")
+    if not muscle_band(rate := min(trials.sampling_rate, trials.recorded_rate)):
+        raise NeuroStepError(
+            f"A signal at {rate:g} Hz holds nothing above the rhythms to check. "
+            f"Record at {LOWEST_RATE:g} Hz or more."
+        )
+    rows, rate = rows_far_from_eyes(trials.channels), trials.sampling_rate
+    pieces = np.array([muscle_powers(window[rows], rate) for window in trials.windows])
+    if not pieces.size:
+        raise NeuroStepError("The window is too short to check. Raise preprocess.length.")
+    if not recorded_top(trials.windows[:: -(-len(trials) // 32), rows], rate):
+        raise NeuroStepError("All above the rhythms was filtered away. Give unfiltered recordings.")
+    powers = pieces.mean(axis=2, dtype=float)
+    logs = np.log(powers + _FLOOR)
+    for own in (trials.subjects == name for name in np.unique(trials.subjects)):
+        logs[own] -= np.median(logs[own], axis=0)
+    return np.c_[logs, logs.mean(axis=1)]
+
+
+def muscle_answers(trials: Trials, splits: list[Split]) -> list[np.ndarray]:
+    """For each split, the probabilities `[tested, classes]`."""
+    features, lda = muscle_features(trials), ShrunkLda()
+    return [
+        lda.fit(features[training], trials.labels[training]).predict_proba(features[tested])
+        for training, tested in splits
+    ]

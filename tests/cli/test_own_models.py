@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from helpers import own_models
-from helpers.commands import Run, predict, refusal, rows_of, succeed, train
+from helpers.commands import Run, inspect, predict, refusal, rows_of, succeed, train
 
 
 @pytest.fixture(autouse=True)
@@ -51,9 +51,8 @@ def test_opening_a_run_imports_none_of_its_code_and_calibrating_asks_for_it(lab,
     assert "--model FILE.py:PowerNet" in refusal("calibrate", run.path, day, "-o", "ann.onnx")
     assert "Use model=PowerNet" in refusal("train", "model=eegnet", f"base={run.path}", *lab)
     assert not Path("imported").exists() and str(tmp_path).encode() not in decoder.read_bytes()
-    given = ["model=moved.py:PowerNet", "model.width=3", "model.steps=10", f"base={run.path}"]
-    tuned = train(tmp_path / "ann", *given, *lab, "dataset.subjects=ann", "evaluation=none")
-    assert (tuned.path / "models/ann.onnx").is_file()
+    succeed("calibrate", run.path, day, "-o", "ann.onnx", "--model", "moved.py:PowerNet")
+    assert inspect("ann.onnx")["model_settings"]["width"] == 3
 
 
 def test_a_base_cannot_make_calibrate_import_a_module(lab, tmp_path):

@@ -17,11 +17,23 @@ class AdaptiveModel(Model):
         """Learn from one more `[channels, samples]`."""
 
     def adapt(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
-        """Learn from further windows, in order. Without `y`, it trusts its own answers."""
+        """Learn from further windows, in order.
+
+        Parameters
+        ----------
+        X : ndarray, shape (trials, channels, samples), or mne.Epochs
+            As for `predict_proba`.
+        y : ndarray, shape (trials,), or None
+            Their classes. Without them, it trusts its own answers.
+
+        Returns
+        -------
+        self
+        """
         X, classes = self.like_training(X), self.classes_.tolist()
         if y is not None and (np.shape(y) != (len(X),) or not np.isin(y, classes).all()):
             raise NeuroStepError(f"Give a label for each window, out of {listing(classes)}.")
         for index, window in enumerate(X):
-            label = self.predict(window[None])[0] if y is None else np.asarray(y)[index]
-            self.update(window, classes.index(label))
+            own = None if y is None else classes.index(np.asarray(y)[index])
+            self.update(window, int(self.answers(window[None]).argmax()) if own is None else own)
         return self

@@ -73,7 +73,7 @@ def main() -> None:
             )
             for nodes in (1, 10, 100):
                 cores = nodes * CORES_A_NODE
-                busy = math.ceil(PEOPLE * len(job.tasks) / cores) * fitting / len(job.fits)
+                busy = math.ceil(PEOPLE * len(job.tasks) / cores) * fitting / len(job.tasks)
                 seconds = max(PEOPLE * reading + final, reading + busy)
                 print(f"  {nodes} nodes of {CORES_A_NODE} cores: {seconds / 60:.1f} min")
     print(

@@ -32,7 +32,12 @@ def with_glances(name):
 def test_a_sound_run_passes_and_its_decoder_says_so(lab_run, lab_decoder):
     facts = inspect(lab_decoder)
     assert lab_run.metrics["verdict"] == facts["verdict"] == "This score passed every check."
-    assert [found["kind"] for found in facts["findings"]] == ["chance", "shuffled", "eyes", "muscle"]
+    assert [found["kind"] for found in facts["findings"]] == [
+        "chance",
+        "shuffled",
+        "eyes",
+        "muscle",
+    ]
     assert facts["score"]["controls"] == lab_run.metrics["subjects"]["ann"]["controls"]
     assert all(found["text"] in lab_run.console for found in lab_run.metrics["findings"])
 

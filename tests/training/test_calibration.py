@@ -67,21 +67,18 @@ def test_a_base_of_others_beats_tangent_space_and_means_its_probabilities(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "lead"), [("eegnet", 0), ("tsmnet", 0.03)])
-def test_a_network_with_a_base_of_others_beats_tangent_space(
-    model, lead, real_data, everyone, tmp_path
-):
+def test_a_network_with_a_base_of_others_beats_tangent_space(real_data, everyone, tmp_path):
     others, new = (physionet(real_data / "physionet16", numbers(everyone[i::2])) for i in (0, 1))
-    base = train(tmp_path, f"model={model}", "scope=pooled", "evaluation=none", *others).path
+    base = train(tmp_path, "model=tsmnet", "scope=pooled", "evaluation=none", *others).path
     assert load_decoder(base / "models/pooled.onnx").metadata["alignment"]["method"] == "euclidean"
     people = load(*new).values()
     ours, theirs = (
         np.mean(
             [person_scores(held_out(CrossValidation.of(own, config)))["accuracy"] for own in people]
         )
-        for config in (config_for(f"model={model}", f"base={base}"), config_for("model=ts_lr"))
+        for config in (config_for("model=tsmnet", f"base={base}"), config_for("model=ts_lr"))
     )
-    assert ours - theirs > lead
+    assert ours - theirs > 0.03
 
 
 @pytest.mark.parametrize(

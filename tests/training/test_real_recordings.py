@@ -1,5 +1,6 @@
 """Training on PhysioNet's recordings (Schalk et al. 2004)."""
 
+import functools
 import json
 import re
 
@@ -49,20 +50,23 @@ def test_csp_and_riemannian_decoders_tell_fists_from_feet(model, real_data, tmp_
     assert run.metrics["accuracy"] >= 0.7
 
 
+@functools.cache
+def feet_accuracy(model, root, person):
+    (trials,) = load(*physionet(root, FEET[0], f"dataset.subjects={person}")).values()
+    return accuracy(trials, f"model={model}")
+
+
 @pytest.mark.parametrize("model", NETWORKS)
 def test_networks_tell_fists_from_feet(model, real_data):
-    (trials,) = load(*physionet(real_data / "physionet64", *FEET)).values()
-    assert accuracy(trials, f"model={model}") >= 0.85
+    assert feet_accuracy(model, real_data / "physionet64", "S001") >= 0.85
 
 
 @pytest.mark.slow
 def test_networks_are_near_the_linear_decoder_on_three_peoples_feet(real_data):
-    feet = ("dataset.task=fists_feet", "dataset.subjects=S001,S004")
-    people = load(*physionet(real_data / "physionet64", *feet))
-    people |= load(*physionet(real_data / "physionet64_more", feet[0], "dataset.subjects=S002"))
+    people = {"S001": "physionet64", "S004": "physionet64", "S002": "physionet64_more"}
 
     def mean(model):
-        return np.mean([accuracy(trials, f"model={model}") for trials in people.values()])
+        return np.mean([feet_accuracy(model, real_data / at, n) for n, at in people.items()])
 
     linear = mean("ts_lr")
     for model, margin in (("eegnet", 0.05), ("shallow", 0.05), ("psd3d", 0.12)):

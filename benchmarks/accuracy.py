@@ -1,4 +1,4 @@
-"""Accuracy of five decoders on the tasks that decoders.py leaves out, with default settings.
+"""Accuracy of three decoders on the tasks that decoders.py leaves out, with default settings.
 
     python benchmarks/accuracy.py DATA [--only pooled]
 
@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-MODELS = ("csp_lda", "ts_lr", "psd3d", "time3d", "eegnet")
+MODELS = ("csp_lda", "ts_lr", "psd3d")
 
 
 def experiments(data: Path) -> dict[str, list[str]]:

@@ -105,10 +105,15 @@ _EXCEPTIONS: dict[tuple[str, Level], tuple[Level, str]] = {
 def exceptions(people: dict[str, Evidence], overall: list[Finding]) -> list[Finding]:
     """Names the people of whom something holds that does not hold of the mean."""
     alpha = controls.EYES_ALPHA / len(people)  # among many, some look like the eyes by luck
-    each = {name: score_findings([person], alpha) for name, person in people.items()}
+    each = {
+        name: {(finding.kind, finding.level) for finding in score_findings([person], alpha)}
+        for name, person in people.items()
+    }
+    for own in (own for own in each.values() if ("chance", "caution") in own):
+        own.discard(("eyes", "alarm"))  # a score at chance adds nothing false to the mean
     findings = []
     for fault, (level, words) in _EXCEPTIONS.items():
-        named = [name for name, own in each.items() if fault in {(f.kind, f.level) for f in own}]
+        named = [name for name, own in each.items() if fault in own]
         if named and fault not in {(f.kind, f.level) for f in overall}:
             text = f"For {len(named)} of {len(people)} people {words}: {listing(named, 8)}."
             findings.append(Finding(fault[0], level, text, tuple(named)))

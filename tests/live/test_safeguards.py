@@ -190,7 +190,7 @@ def test_the_stimulators_own_pulses_neither_prolong_nor_repeat_a_trigger(
         for part in np.split(central_eeg(250 * 8, 250, True, seed=80), 40, axis=1):
             chunk = Chunk(part + 200 * receiver.is_on * pulses(16, 50, 250))
             loop.take(Arrival(time.monotonic(), chunk), feed)
-            time.sleep(0.1)
+            eventually(lambda: receiver.is_on == bool(guard.on))
     assert len(receiver.periods) == 1 and sum(bool(line["active"]) for line in lines) <= 4
     assert "muscle" in {line.get("reason") for line in lines}
     assert lines[-1]["predicted"] == "leg_raise" and "reason" not in lines[-1]

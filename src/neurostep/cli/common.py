@@ -3,9 +3,11 @@
 import argparse
 import logging
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from neurostep.data.formats.options import options_from
+from neurostep.runtime.errors import NeuroStepError
 
 if TYPE_CHECKING:
     from neurostep.data.recording import Recording
@@ -45,6 +47,11 @@ def read(arguments: argparse.Namespace, **overrides: Any) -> "Recording":
     note(recording.notes)
     note(["The recording is simulated."] * recording.simulated)
     return recording
+
+
+def check_page_name(page: Path) -> None:
+    if page.suffix.casefold() not in (".html", ".htm"):
+        raise NeuroStepError(f"{page} is no name for a page. Give one that ends in .html.")
 
 
 def note(notes: Iterable[str]) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from neurostep.runtime.errors import NeuroStepError
+from neurostep.cli.common import check_page_name
 from neurostep.storage import file_stem, write_text
 
 
@@ -27,8 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     stored, person = StoredRun(arguments.run), arguments.person
     ending = f"-{file_stem(person)}" if person else ""
     page = arguments.output or stored.path / f"report{ending}.html"
-    if page.suffix.casefold() not in (".html", ".htm"):
-        raise NeuroStepError(f"{page} is no name for a page. Give one that ends in .html.")
+    check_page_name(page)
     report = redraw(stored, person)
     write_text(page, report.html)
     print(f"Report: {page}")

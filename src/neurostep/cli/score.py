@@ -6,10 +6,9 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from neurostep.cli.common import add_read_options, names, note, print_table, warn
+from neurostep.cli.common import add_read_options, check_page_name, names, note, print_table, warn
 from neurostep.cli.scores import print_scores
 from neurostep.data.formats.options import options_from
-from neurostep.runtime.errors import NeuroStepError
 from neurostep.storage import new_run_path
 
 
@@ -31,9 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    page = arguments.output
-    if page and page.suffix.casefold() not in (".html", ".htm"):
-        raise NeuroStepError(f"{page} is no name for a page. Give one that ends in .html.")
+    if page := arguments.output:
+        check_page_name(page)
     from neurostep.api.scoring import score
 
     options = asdict(options_from(arguments))

@@ -17,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from neurostep.config.files import (
     HYDRA_VERSION,
+    NAMING_KEYS,
     Document,
     choices,
     compose,
@@ -113,7 +114,7 @@ def _keys(node: Any, prefix: str = "") -> Iterator[str]:
     for key, value in node.items():
         if isinstance(value, dict):
             yield from _keys(value, f"{prefix}{key}.")
-        elif key not in ("_target_", "name", "source"):
+        elif key not in NAMING_KEYS:
             yield prefix + key
 
 

@@ -4,7 +4,7 @@ import inspect
 import re
 from typing import Any, NamedTuple
 
-from neurostep.config.files import compose
+from neurostep.config.files import NAMING_KEYS, compose
 from neurostep.config.models import build_model, with_own_models
 from neurostep.config.overrides import hydra_override
 
@@ -38,7 +38,7 @@ def explain_model(name: str) -> tuple[str, list[Key]]:
     if "source" in section:
         meanings.pop("dropout", None)
         meanings = dict.fromkeys(sorted(section.keys() - meanings.keys()), _OWN_ARGUMENT) | meanings
-    names = [key for key in meanings if key in section.keys() - {"name", "_target_", "source"}]
+    names = [key for key in meanings if key in section and key not in NAMING_KEYS]
     about = inspect.cleandoc(kind.__doc__ or "")
     about = re.sub(r"\n\nParameters\n-+\n(.+\n?)+", "\n", about).replace(
         "References\n----------\n", ""

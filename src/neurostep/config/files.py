@@ -14,6 +14,7 @@ import neurostep
 
 Document = dict[str, Any]  # a config or one of its groups, as YAML has it
 HYDRA_VERSION = "1.3"
+NAMING_KEYS = ("name", "_target_", "source")  # of a group; they are none of its settings
 
 
 def config_folder() -> Path:

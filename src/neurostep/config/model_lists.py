@@ -5,7 +5,7 @@ from typing import Any
 import yaml
 from hydra.errors import HydraException
 
-from neurostep.config.files import choices, compose, config_folder
+from neurostep.config.files import NAMING_KEYS, choices, compose, config_folder
 from neurostep.config.models import model_choices
 from neurostep.config.overrides import hydra_override
 from neurostep.runtime.errors import NeuroStepError, first_line, unknown_name
@@ -28,7 +28,7 @@ def keys_for_some(overrides: list[str]) -> dict[str, list[str]]:
         return {}
     keys = {name: set(compose([f"model={name}"])["model"]) for name in models}
     owners = {key: [name for name in models if key.split(".")[1] in keys[name]] for key in given}
-    known = sorted(set.union(*keys.values()) - {"name", "_target_", "source"})
+    known = sorted(set.union(*keys.values()) - set(NAMING_KEYS))
     for key in (key for key, own in owners.items() if not own):
         raise unknown_name("key", key, (f"model.{name}" for name in known))
     return {key: own for key, own in owners.items() if len(own) < len(models)}

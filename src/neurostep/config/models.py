@@ -10,7 +10,7 @@ import yaml
 from hydra.core.config_store import ConfigStore
 
 from neurostep.config.checking import build, build_target
-from neurostep.config.files import Document, choices, config_folder
+from neurostep.config.files import NAMING_KEYS, Document, choices, config_folder
 from neurostep.config.sources import anchored, is_source, load_source, name_in
 from neurostep.runtime.errors import NeuroStepError, first_line, listing
 
@@ -49,7 +49,9 @@ def register(source: str) -> str:
     name, own = name_in(source), load_source(source)
     name = f"own_{name}" if name.casefold() in choices("model") else name
     if (pipeline := _as_pipeline(own, name)) is not None:
-        keys = _plain(pipeline.get_params()) if hasattr(pipeline, "get_params") else {}
+        from neurostep.models.own_pipeline import parameters_of
+
+        keys = _plain(parameters_of(pipeline))
         node = {key: value for key, value in keys.items() if key not in ("name", "seed", "source")}
         node["_target_"] = _PIPELINE
     else:
@@ -64,7 +66,7 @@ def build_model(section: Document, loaded: Any = None) -> "Model":
     if "source" not in section:
         return build_target(section, "model")
     own = load_source(section["source"]) if loaded is None else loaded
-    keys = {k: v for k, v in section.items() if k not in ("name", "_target_", "source")}
+    keys = {k: v for k, v in section.items() if k not in NAMING_KEYS}
     if (pipeline := _as_pipeline(own, section["name"])) is not None:
         from neurostep.models.base import Model
         from neurostep.models.own_pipeline import OwnPipeline, with_parameters

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from neurostep.config.checking import build, build_target
 from neurostep.config.compute import Compute
-from neurostep.config.files import Document
+from neurostep.config.files import NAMING_KEYS, Document
 from neurostep.config.models import build_model
 from neurostep.config.sources import source_digest
 from neurostep.data.datasets.base import Dataset
@@ -23,7 +23,6 @@ if TYPE_CHECKING:  # scikit-learn and Optuna are slow to import, and a mistake n
 
 GROUPS = ("model", "dataset", "preprocess", "evaluation", "compute")
 _DECIDING = ("preprocess", "evaluation", "seed", "scope", "figures", "logger")
-_NO_SETTINGS = ("name", "_target_", "source")  # a source is a path, which must not travel
 
 
 @dataclass(kw_only=True, eq=False)
@@ -76,8 +75,8 @@ class Config(General):
         return dict(self._document)
 
     def settings_of(self, group: Literal["model", "preprocess"]) -> Document:
-        """As JSON, for a decoder file."""
-        return {k: v for k, v in self._document[group].items() if k not in _NO_SETTINGS}
+        """As JSON, for a decoder file. It has no `source`, since a path must not travel."""
+        return {k: v for k, v in self._document[group].items() if k not in NAMING_KEYS}
 
     def fingerprint(self, group: Literal["model", "sweep"]) -> str:
         """Changes with `group`, a user's own code, and every other key that decides a fit."""

@@ -33,10 +33,10 @@ class Wired:
     movement: str | None  # None: it follows any
     is_open: bool = False
 
-    @property
-    def place(self) -> str:
-        """Its address without the options that leave it the same device."""
-        return re.sub(r",(class|baud|boot|ack|heartbeat)=[^,]*", "", self.name)
+
+def place_of(address: str) -> str:
+    """Without the options that leave it the same device."""
+    return re.sub(r",(class|baud|boot|ack|heartbeat)=[^,]*", "", address)
 
 
 @dataclass(eq=False)
@@ -73,7 +73,7 @@ class Guard:
         self._sent: _Period | None = None  # the one that the outputs have been told of
         self._asked: str | None = None
         self._id, self._lease_ends = "", 0.0
-        rest = log.rest_left([output.place for output in outputs]) if log else 0.0
+        rest = log.rest_left([place_of(output.name) for output in outputs]) if log else 0.0
         self._rests_until = time.monotonic() + rest
         self._lock, self._wake, self._is_closing = threading.RLock(), threading.Event(), False
         self._thread = threading.Thread(target=self._keep_beating, name="guard", daemon=True)
@@ -195,7 +195,11 @@ class Guard:
                 self._note("off", seconds=round(seconds, 3), cause=sent.ending)
             if not period or self._sent:
                 return
-            names = [own.place for own in self.outputs if own.movement in (None, period.movement)]
+            names = [
+                place_of(own.name)
+                for own in self.outputs
+                if own.movement in (None, period.movement)
+            ]
             if not names or self.dose.refusal():
                 self._period = None
                 return

@@ -84,7 +84,7 @@ def _selector(step: SelectorMixin, x: Tensor) -> Tensor:
 
 @to_graph.register(LogisticRegression)
 @to_graph.register(LinearDiscriminantAnalysis)
-def linear_classifier(step: Any, x: Tensor) -> Tensor:
+def _linear_classifier(step: Any, x: Tensor) -> Tensor:
     weights, bias = step.coef_, step.intercept_
     if len(weights) == 1:  # two classes: the one score is the log odds of the second
         weights, bias = np.vstack([0 * weights, weights]), np.hstack([0, bias])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from neurostep.devices.guard import Wired
+from neurostep.devices.guard import Wired, place_of
 from neurostep.devices.kinds import make_switch
 from neurostep.runtime.decisions import movements
 from neurostep.runtime.decoder import Decoder
@@ -14,7 +14,7 @@ def wire(addresses: Sequence[str], classes: Sequence[str] | None) -> list[Wired]
     outputs, known, places = [], movements(classes or ()), set[str]()
     for address in addresses:
         switch, movement = make_switch(address)
-        place = Wired(address, switch, movement).place
+        place = place_of(address)
         if place in places:  # each would undo what the other says
             raise NeuroStepError(f"{place} is named twice. A device can follow one movement only.")
         places.add(place)

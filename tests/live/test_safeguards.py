@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -88,6 +89,14 @@ def test_a_latch_holds_until_a_person_arms_again_and_each_on_is_logged(
     lengths = [end - start for start, end in receiver.periods]
     assert [own["seconds"] for own in ends] == pytest.approx(lengths, abs=0.3)
     assert ends[-1]["cause"] == "muscle"
+
+
+def test_outputs_that_are_armed_are_never_called_not_armed(monkeypatch):
+    monkeypatch.setattr("neurostep.live.latch.logger", said := MagicMock())
+    latch = Latch(guard := Guard([], True, 1), "")
+    latch.ask_to_arm()
+    latch.follow(Answer(0, 1, fault="muscle"))
+    assert guard.is_armed and not said.method_calls
 
 
 def test_a_request_during_an_outage_does_not_arm_when_the_source_is_back():

@@ -21,7 +21,7 @@ class Latch:
         self._is_asked = True
 
     def follow(self, answer: Answer) -> None:
-        is_asked, self._is_asked = self._is_asked, False
+        is_asked, self._is_asked = self._is_asked and self._is_latched, False
         is_bad = answer.has_bad_electrode or answer.fault in OF_THE_LINK
         if is_bad and not self._is_latched:
             self._is_latched = True
@@ -31,6 +31,6 @@ class Latch:
             logger.warning(
                 "Warning: Not armed (%s). Ask again once the signal is sound.", answer.reason
             )
-        elif is_asked and self._is_latched:
+        elif is_asked:
             self._is_latched, self._guard.is_armed = False, True
             logger.info("Note: The outputs are armed again.")

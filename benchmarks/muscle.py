@@ -73,9 +73,12 @@ def refused_windows(root: Path, people: list[str]) -> None:
 
 
 def main(data: Path) -> None:
-    for root in (data / "physionet16", data / "physionet64_more"):
-        # The limits were chosen on every other person, from the first on.
-        refused_windows(root, [folder.name for folder in sorted(root.glob("S*"))[1::2]])
+    roots = data / "physionet16", data / "physionet64_more"
+    people = {root: [folder.name for folder in sorted(root.glob("S*"))] for root in roots}
+    # The limits were chosen on every other person of each folder, and some are in both.
+    chosen_on = {name for names in people.values() for name in names[::2]}
+    for root, names in people.items():
+        refused_windows(root, [name for name in names if name not in chosen_on])
         controls(root)
     for root in (data / "physionet64", data / "physionet64_more"):
         controls(root, "dataset.task=fists_feet")
